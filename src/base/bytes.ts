@@ -1,0 +1,196 @@
+import { FormatError } from './errors.js';
+import { firstEndingAfter, type Range } from './ranges.js';
+
+/** Where bytes come from: a buffer, a file or nothing. A source never changes, so its id stands for its content. */
+export interface Source {
+  readonly id: number;
+  readonly buffer?: Buffer;
+  copy(target: Buffer, at: number, from: number, length: number): void;
+}
+
+/** The bytes from `start` to `end` are those of `source` at `start + shift`. */
+interface Span extends Range {
+  readonly source: Source;
+  readonly shift: number;
+}
+
+let lastSourceId = 0;
+export const newSourceId = (): number => ++lastSourceId;
+
+const ZEROS: Source = { id: 0, copy: (target, at, _from, length) => target.fill(0, at, at + length) };
+const CHUNK = 1 << 20;
+
+class BufferSource implements Source {
+  readonly id = newSourceId();
+  constructor(readonly buffer: Buffer) {}
+
+  copy(target: Buffer, at: number, from: number, length: number): void {
+    this.buffer.copy(target, at, from, from + length);
+  }
+}
+
+/** Adds part of `spans`, moved by `move`, to `out`. Joining what continues keeps equal content under one key. */
+function append(out: Span[], spans: readonly Span[], from: number, to: number, move: number): void {
+  if (from >= to) return;
+  let index = firstEndingAfter(spans, from);
+  for (let span = spans[index]; span && span.start < to; span = spans[++index]) {
+    const { source } = span;
+    const shift = source === ZEROS ? 0 : span.shift - move;
+    const start = Math.max(span.start, from) + move;
+    const end = Math.min(span.end, to) + move;
+    const last = out[out.length - 1];
+    if (last?.source === source && last.shift === shift) out[out.length - 1] = { start: last.start, end, source, shift };
+    else out.push(move === 0 && start === span.start && end === span.end ? span : { start, end, source, shift });
+  }
+}
+
+/**
+ * An immutable string of bytes, held as references to where they come from. Slicing, joining and patching cost the
+ * number of pieces, not of bytes, so a whole disk is one value and a snapshot of it is that value.
+ */
+export class Bytes {
+  private knownKey: string | undefined;
+
+  private constructor(
+    readonly size: number,
+    private readonly spans: readonly Span[],
+  ) {}
+
+  static from(source: Source, size: number): Bytes {
+    return new Bytes(size, size > 0 ? [{ start: 0, end: size, source, shift: 0 }] : []);
+  }
+
+  /** Takes over `buffer`, which must not change afterwards. */
+  static of(buffer: Buffer): Bytes {
+    return Bytes.from(new BufferSource(buffer), buffer.length);
+  }
+
+  static zeros(size: number): Bytes {
+    return Bytes.from(ZEROS, size);
+  }
+
+  static concat(parts: readonly Bytes[]): Bytes {
+    if (parts.length === 1) return parts[0] as Bytes;
+    const spans: Span[] = [];
+    let size = 0;
+    for (const part of parts) {
+      append(spans, part.spans, 0, part.size, size);
+      size += part.size;
+    }
+    return new Bytes(size, spans);
+  }
+
+  /** Equal keys mean equal content, and no byte is read to find one. */
+  get key(): string {
+    if (this.knownKey === undefined) {
+      let key = '';
+      for (const { source, start, end, shift } of this.spans) {
+        key += `${source.id}:${source === ZEROS ? 0 : start + shift}:${end - start},`;
+      }
+      this.knownKey = key;
+    }
+    return this.knownKey;
+  }
+
+  /** Up to `length` bytes from `offset`: fewer where the end comes first. */
+  slice(offset: number, length = this.size): Bytes {
+    const end = Math.min(this.size, offset + length);
+    if (offset === 0 && end === this.size) return this;
+    const spans: Span[] = [];
+    append(spans, this.spans, offset, end, -offset);
+    return new Bytes(Math.max(0, end - offset), spans);
+  }
+
+  /** The same bytes with `data` at `offset`. The size stays. */
+  with(offset: number, data: Bytes): Bytes {
+    const end = Math.min(this.size, offset + data.size);
+    if (end <= offset) return this;
+    const spans: Span[] = [];
+    append(spans, this.spans, 0, offset, 0);
+    append(spans, data.spans, 0, end - offset, offset);
+    append(spans, this.spans, end, this.size, 0);
+    return new Bytes(this.size, spans);
+  }
+
+  /** Cut, or filled with zeros, to `size`. */
+  resize(size: number): Bytes {
+    return size <= this.size ? this.slice(0, size) : Bytes.concat([this, Bytes.zeros(size - this.size)]);
+  }
+
+  /** Exactly these bytes. The result may share memory with its source: use `copy` for one that you will change. */
+  read(offset = 0, length = this.size - offset): Buffer {
+    const span = this.spans[firstEndingAfter(this.spans, offset)];
+    if (span?.source.buffer && offset >= 0 && length >= 0 && offset + length <= span.end) {
+      return span.source.buffer.subarray(offset + span.shift, offset + span.shift + length);
+    }
+    return this.copy(offset, length);
+  }
+
+  copy(offset = 0, length = this.size - offset): Buffer {
+    if (offset < 0 || length < 0 || offset + length > this.size) throw new FormatError('it is cut short');
+    return this.copyInto(Buffer.allocUnsafe(length), offset);
+  }
+
+  private copyInto(target: Buffer, offset: number): Buffer {
+    const end = offset + target.length;
+    let index = firstEndingAfter(this.spans, offset);
+    for (let span = this.spans[index]; span && span.start < end; span = this.spans[++index]) {
+      const from = Math.max(span.start, offset);
+      span.source.copy(target, from - offset, from + span.shift, Math.min(span.end, end) - from);
+    }
+    return target;
+  }
+
+  /** The content in order, through one buffer that each chunk overwrites. */
+  *chunks(): Generator<Buffer> {
+    const buffer = Buffer.allocUnsafe(Math.min(CHUNK, this.size));
+    for (let at = 0; at < this.size; at += CHUNK) yield this.copyInto(buffer.subarray(0, this.size - at), at);
+  }
+
+  /** The content as stretches that each come from one source. */
+  pieces(): Bytes[] {
+    return this.spans.map(({ start, end }) => this.slice(start, end - start));
+  }
+
+  /** The ranges in which this and `other` refer to the very same bytes (`same`) or do not. Reads nothing. */
+  rangesBySource(other: Bytes, same: boolean, from = 0, to = Math.min(this.size, other.size)): Range[] {
+    const found: Range[] = [];
+    let mine = firstEndingAfter(this.spans, from);
+    let theirs = firstEndingAfter(other.spans, from);
+    for (let start = from; start < to; ) {
+      const a = this.spans[mine];
+      const b = other.spans[theirs];
+      if (!a || !b) break;
+      const end = Math.min(a.end, b.end, to);
+      if ((a.source === b.source && a.shift === b.shift) === same) found.push({ start, end });
+      if (a.end === end) mine++;
+      if (b.end === end) theirs++;
+      start = end;
+    }
+    return found;
+  }
+
+  /** The offset of the first, or the last, byte that differs within the shorter of the two. */
+  findDifference(other: Bytes, which: 'first' | 'last' = 'first'): number | undefined {
+    const backwards = which === 'last';
+    const ranges = this.rangesBySource(other, false);
+    for (const { start, end } of backwards ? ranges.reverse() : ranges) {
+      // Most comparisons end at once, so start small.
+      for (let done = 0, step = 4096; done < end - start; done += step, step = Math.min(CHUNK, step * 4)) {
+        const length = Math.min(step, end - start - done);
+        const at = backwards ? end - done - length : start + done;
+        const a = this.read(at, length);
+        const b = other.read(at, length);
+        if (a.equals(b)) continue;
+        let index = backwards ? length - 1 : 0;
+        while (a[index] === b[index]) index += backwards ? -1 : 1;
+        return at + index;
+      }
+    }
+    return undefined;
+  }
+
+  equals(other: Bytes): boolean {
+    return this.size === other.size && this.findDifference(other) === undefined;
+  }
+}

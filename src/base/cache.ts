@@ -1,0 +1,32 @@
+let enabled = true;
+
+/** Runs `action` with every cache off, to prove that they change no result. */
+export function withoutCaches<T>(action: () => T): T {
+  enabled = false;
+  try {
+    return action();
+  } finally {
+    enabled = true;
+  }
+}
+
+/** Remembers pure results by the content they were computed from. Two generations bound its size. */
+export class ContentCache<Value> {
+  private recent = new Map<string, Value>();
+  private older = new Map<string, Value>();
+
+  constructor(private readonly capacity = 512) {}
+
+  get(key: string, compute: () => Value): Value {
+    if (!enabled) return compute();
+    const hit = this.recent.get(key);
+    if (hit !== undefined) return hit;
+    const value = this.older.get(key) ?? compute();
+    if (this.recent.size >= this.capacity) {
+      this.older = this.recent;
+      this.recent = new Map();
+    }
+    this.recent.set(key, value);
+    return value;
+  }
+}

@@ -1,0 +1,161 @@
+import type { Bytes } from '../base/bytes.js';
+import { RangeSet } from '../base/ranges.js';
+import { type Purpose, WriteLog } from './write-log.js';
+
+/** A stretch of sectors: a disk, a partition, or a cache in front of one. */
+export interface Region {
+  readonly size: number;
+  readonly sectorSize: number;
+  /** Bytes on which the caller's behaviour may depend. */
+  slice(offset: number, length: number): Bytes;
+  /** Bytes that the caller only carries along, or for which it calls `slice` on the part that decided. */
+  peek(offset: number, length: number): Bytes;
+  /** Whole sectors. */
+  write(offset: number, data: Bytes, purpose: Purpose): void;
+  flush(): void;
+}
+
+/** Which bytes of `base` were read before anything replaced them. No other byte of it can have had an effect. */
+export interface ReadTrace {
+  readonly base: Bytes;
+  readonly read: RangeSet;
+}
+
+export class Disk implements Region {
+  /** The disk as it was given to us. */
+  readonly initial: Bytes;
+  log = new WriteLog();
+  private readonly traces: ReadTrace[] = [];
+
+  constructor(
+    readonly name: string,
+    public contents: Bytes,
+    readonly sectorSize: number,
+    /** Write-protected, for firmware and Linux alike. */
+    readonly readOnly = false,
+  ) {
+    this.initial = contents;
+  }
+
+  get size(): number {
+    return this.contents.size;
+  }
+
+  slice(offset: number, length: number): Bytes {
+    for (const { base, read } of this.traces) {
+      for (const { start, end } of this.contents.rangesBySource(base, true, offset, offset + length)) read.add(start, end);
+    }
+    return this.contents.slice(offset, length);
+  }
+
+  peek(offset: number, length: number): Bytes {
+    return this.contents.slice(offset, length);
+  }
+
+  write(offset: number, data: Bytes, purpose: Purpose): void {
+    if (data.size === 0) return;
+    const sectors = Math.ceil(data.size / this.sectorSize);
+    this.log.add({ kind: 'write', at: this.log.sectors, sectors, purpose, disk: this, offset, data });
+    this.contents = this.contents.with(offset, data);
+  }
+
+  flush(): void {
+    this.log.add({ kind: 'flush', at: this.log.sectors, sectors: 0, disk: this });
+  }
+
+  /** Traces nest: each sees the reads of those inside it. */
+  beginTrace(): ReadTrace {
+    const trace = { base: this.contents, read: new RangeSet() };
+    this.traces.push(trace);
+    return trace;
+  }
+
+  endTrace(): void {
+    this.traces.pop();
+  }
+}
+
+export class SubRegion implements Region {
+  readonly sectorSize: number;
+
+  constructor(
+    private readonly whole: Region,
+    private readonly start: number,
+    readonly size: number,
+  ) {
+    this.sectorSize = whole.sectorSize;
+  }
+
+  slice(offset: number, length: number): Bytes {
+    return this.whole.slice(this.start + offset, Math.min(length, this.size - offset));
+  }
+
+  peek(offset: number, length: number): Bytes {
+    return this.whole.peek(this.start + offset, Math.min(length, this.size - offset));
+  }
+
+  write(offset: number, data: Bytes, purpose: Purpose): void {
+    this.whole.write(this.start + offset, data.slice(0, this.size - offset), purpose);
+  }
+
+  flush(): void {
+    this.whole.flush();
+  }
+}
+
+export interface PendingWrite {
+  readonly offset: number;
+  readonly data: Bytes;
+  readonly purpose: Purpose;
+}
+
+/** Holds writes back, as a driver's cache does. Reads see them; the disk does not. */
+export class CachedRegion implements Region {
+  readonly size: number;
+  readonly sectorSize: number;
+
+  constructor(
+    private readonly behind: Region,
+    readonly pending: PendingWrite[] = [],
+  ) {
+    this.size = behind.size;
+    this.sectorSize = behind.sectorSize;
+  }
+
+  slice(offset: number, length: number): Bytes {
+    return this.overlay(offset, this.behind.slice(offset, length));
+  }
+
+  peek(offset: number, length: number): Bytes {
+    return this.overlay(offset, this.behind.peek(offset, length));
+  }
+
+  write(offset: number, data: Bytes, purpose: Purpose): void {
+    this.pending.push({ offset, data, purpose });
+  }
+
+  /** Passes on what is held, without asking the drive to empty its own cache. */
+  writeBack(): void {
+    for (const { offset, data, purpose } of this.pending.splice(0)) this.behind.write(offset, data, purpose);
+  }
+
+  flush(): void {
+    this.writeBack();
+    this.behind.flush();
+  }
+
+  private overlay(start: number, stored: Bytes): Bytes {
+    let seen = stored;
+    for (const { offset, data } of this.pending) {
+      seen = seen.with(Math.max(0, offset - start), data.slice(Math.max(0, start - offset)));
+    }
+    return seen;
+  }
+}
+
+/** Writes `data` at any offset, by rewriting the sectors that it touches. */
+export function patch(region: Region, offset: number, data: Bytes, purpose: Purpose): void {
+  const lead = offset % region.sectorSize;
+  const length = Math.ceil((lead + data.size) / region.sectorSize) * region.sectorSize;
+  region.write(offset - lead, region.peek(offset - lead, length).with(lead, data), purpose);
+}

@@ -1,0 +1,106 @@
+// The file allocation table itself.
+import type { Bytes } from '../../base/bytes.js';
+import { FIRST_CLUSTER, type Geometry } from './geometry.js';
+
+export const FREE = 0;
+
+/** Consecutive clusters. */
+export interface Run {
+  readonly first: number;
+  count: number;
+}
+
+export interface Chain {
+  readonly runs: readonly Run[];
+  /** `broken`: it leads to a free or impossible cluster. `cyclic`: it leads back to `runs[loopsTo]`. */
+  readonly problem?: 'broken' | 'cyclic';
+  readonly loopsTo?: number;
+}
+
+export function addToRuns(runs: Run[], cluster: number): void {
+  const last = runs[runs.length - 1];
+  if (last && last.first + last.count === cluster) last.count++;
+  else runs.push({ first: cluster, count: 1 });
+}
+
+/** Reads one copy of the table a sector at a time, and keeps changes until they are taken. */
+export class AllocationTable {
+  readonly endOfChain: number;
+  private readonly sectors: Buffer[] = [];
+  private readonly changed = new Set<number>();
+
+  constructor(
+    private readonly geometry: Geometry,
+    private readonly stored: Bytes,
+  ) {
+    this.endOfChain = geometry.bits === 32 ? 0x0fffffff : (1 << geometry.bits) - 1;
+  }
+
+  isCluster(value: number): boolean {
+    return value >= FIRST_CLUSTER && value < this.geometry.clusters + FIRST_CLUSTER;
+  }
+
+  get(cluster: number): number {
+    const { bits, sectorSize } = this.geometry;
+    const offset = Math.floor((cluster * bits) / 8);
+    if (bits === 12) return ((this.byte(offset) | (this.byte(offset + 1) << 8)) >> (cluster & 1 ? 4 : 0)) & 0xfff;
+    const sector = this.sector(offset);
+    return bits === 16 ? sector.readUInt16LE(offset % sectorSize) : sector.readUInt32LE(offset % sectorSize) & 0x0fffffff;
+  }
+
+  set(cluster: number, value: number): void {
+    const { bits, sectorSize } = this.geometry;
+    const offset = Math.floor((cluster * bits) / 8);
+    const shift = bits === 12 && cluster & 1 ? 4 : 0;
+    for (let index = 0; index < Math.ceil(bits / 8); index++) {
+      const at = offset + index;
+      const mask = ((this.endOfChain << shift) >> (8 * index)) & 0xff;
+      this.sector(at)[at % sectorSize] = (this.byte(at) & ~mask) | (((value << shift) >> (8 * index)) & mask);
+      this.changed.add(Math.floor(at / sectorSize));
+    }
+  }
+
+  /** The sectors changed since the last call, in the order in which they were first changed. */
+  takeChanges(): { offset: number; data: Buffer }[] {
+    const changes = [];
+    for (const index of this.changed) {
+      changes.push({ offset: index * this.geometry.sectorSize, data: Buffer.from(this.sectors[index] as Buffer) });
+    }
+    this.changed.clear();
+    return changes;
+  }
+
+  follow(first: number): Chain {
+    const runs: Run[] = [];
+    // Every cycle holds a jump, so remembering where runs start is enough to notice one.
+    const runAt = new Map<number, number>();
+    for (let cluster = first, previous = -1; ; previous = cluster, cluster = this.get(cluster)) {
+      if (!this.isCluster(cluster)) return cluster >= this.endOfChain - 7 ? { runs } : { runs, problem: 'broken' };
+      if (cluster !== previous + 1) {
+        if (runAt.has(cluster)) return { runs, problem: 'cyclic', loopsTo: runAt.get(cluster) };
+        runAt.set(cluster, runs.length);
+      }
+      addToRuns(runs, cluster);
+    }
+  }
+
+  /** Counts free clusters, but no further than `enough`. */
+  countFree(enough = Number.POSITIVE_INFINITY): number {
+    let free = 0;
+    for (let cluster = FIRST_CLUSTER; this.isCluster(cluster) && free < enough; cluster++) {
+      if (this.get(cluster) === FREE) free++;
+    }
+    return free;
+  }
+
+  private byte(offset: number): number {
+    return this.sector(offset)[offset % this.geometry.sectorSize] as number;
+  }
+
+  private sector(offset: number): Buffer {
+    const { sectorSize } = this.geometry;
+    const index = Math.floor(offset / sectorSize);
+    this.sectors[index] ??= this.stored.copy(index * sectorSize, sectorSize);
+    return this.sectors[index];
+  }
+}

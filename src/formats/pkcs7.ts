@@ -1,0 +1,144 @@
+// SignedData of RFC 2315, as sbsign, efitools and mkeficapsule write it.
+import { createHash, createVerify, type KeyObject, sign, X509Certificate } from 'node:crypto';
+import { Bytes } from '../base/bytes.js';
+import { digest } from '../base/checksums.js';
+import { FormatError } from '../base/errors.js';
+import { DerNode, der, derAlgorithm, derOid, TAG } from './der.js';
+
+export const OID = {
+  data: '1.2.840.113549.1.7.1',
+  signedData: '1.2.840.113549.1.7.2',
+  contentType: '1.2.840.113549.1.9.3',
+  messageDigest: '1.2.840.113549.1.9.4',
+  rsa: '1.2.840.113549.1.1.1',
+  sha256: '2.16.840.1.101.3.4.2.1',
+} as const;
+
+const DIGESTS: Record<string, string> = {
+  '1.3.14.3.2.26': 'sha1',
+  [OID.sha256]: 'sha256',
+  '2.16.840.1.101.3.4.2.2': 'sha384',
+  '2.16.840.1.101.3.4.2.3': 'sha512',
+};
+const LONGEST_CHAIN = 10;
+
+export interface Signer {
+  readonly certificate: X509Certificate;
+  readonly privateKey: KeyObject;
+}
+
+export interface SignedData {
+  /** What was signed, unless it is detached. */
+  readonly content: DerNode | undefined;
+  /** The signer's certificate, then its issuers as far as the signature carries them. */
+  readonly chain: readonly [X509Certificate, ...X509Certificate[]];
+  /** Whether the signer made this signature over `data`. It says nothing about trust. */
+  covers(data: Bytes): boolean;
+}
+
+export function parseCertificate(data: Buffer): X509Certificate {
+  try {
+    const certificate = new X509Certificate(data);
+    // The key is decoded lazily, and a broken one must fail here.
+    if (certificate.publicKey) return certificate;
+  } catch {
+    // Reported below.
+  }
+  throw new FormatError('it holds a malformed certificate');
+}
+
+export const subjectOf = (certificate: X509Certificate): string => (certificate.subject ?? '').replaceAll('\n', ', ');
+
+export function digestName(algorithm: DerNode): string {
+  const name = DIGESTS[algorithm.child(0).oid ?? ''];
+  if (!name) throw new FormatError('it uses an unknown digest algorithm');
+  return name;
+}
+
+function issuerAndSerial(certificate: Buffer): Buffer {
+  const toBeSigned = DerNode.parse(certificate).child(0);
+  const serial = toBeSigned.child(0).tag === TAG.context0 ? 1 : 0;
+  return der(TAG.sequence, toBeSigned.child(serial + 2).raw, toBeSigned.child(serial).raw);
+}
+
+/** Firmware has no trusted clock and checks no key purpose, so neither dates nor usages count. */
+const issued = (issuer: X509Certificate, subject: X509Certificate): boolean =>
+  subject.issuer === issuer.subject && subject.verify(issuer.publicKey);
+
+/** Whether `anchor` is in the signature's chain or issued part of it. It need not be self-signed. */
+export const chainsTo = (signature: SignedData, anchor: X509Certificate): boolean =>
+  signature.chain.some((link) => link.raw.equals(anchor.raw) || issued(anchor, link));
+
+function chainFrom(signer: X509Certificate, carried: readonly X509Certificate[]): SignedData['chain'] {
+  const chain: [X509Certificate, ...X509Certificate[]] = [signer];
+  for (let last = signer; chain.length < LONGEST_CHAIN; ) {
+    const issuer = carried.find((candidate) => !chain.includes(candidate) && candidate.ca && issued(candidate, last));
+    if (!issuer) break;
+    chain.push(issuer);
+    last = issuer;
+  }
+  return chain;
+}
+
+function verifies(algorithm: string, data: Bytes, signer: X509Certificate, signature: Buffer): boolean {
+  const verifier = createVerify(algorithm);
+  for (const chunk of data.chunks()) verifier.update(chunk);
+  try {
+    return verifier.verify(signer.publicKey, signature);
+  } catch {
+    return false; // a key of a kind that cannot make this signature
+  }
+}
+
+/** Takes a ContentInfo, or the bare SignedData of an authenticated variable. */
+export function parseSignedData(buffer: Buffer): SignedData {
+  const outer = DerNode.parse(buffer);
+  const signedData = outer.child(0).oid === OID.signedData ? outer.child(1).child(0) : outer;
+  const encoded = signedData.children.find((field) => field.tag === TAG.context0)?.children ?? [];
+  const carried = encoded.map((node) => parseCertificate(node.raw));
+  const signerInfo = signedData.child(-1).child(0);
+  const signer = carried.find(({ raw }) => issuerAndSerial(raw).equals(signerInfo.child(1).raw));
+  if (!signer) throw new FormatError("it lacks its signer's certificate");
+  const algorithm = digestName(signerInfo.child(2));
+  const attributes = signerInfo.child(3).tag === TAG.context0 ? signerInfo.child(3) : undefined;
+  const signature = signerInfo.child(attributes ? 5 : 4).content;
+  const claimedDigest = attributes?.children.find((item) => item.child(0).oid === OID.messageDigest)?.child(1).child(0);
+  return {
+    content: signedData.child(2).children[1]?.children[0],
+    chain: chainFrom(signer, carried),
+    covers(data) {
+      if (!attributes) return verifies(algorithm, data, signer, signature);
+      if (!claimedDigest?.content.equals(digest(algorithm, data))) return false;
+      return verifies(algorithm, Bytes.of(der(TAG.set, attributes.content)), signer, signature);
+    },
+  };
+}
+
+/** A ContentInfo that signs `data`. With `embedded`, `data` becomes the body of a SEQUENCE of that type inside it. */
+export function buildSignedData(data: Buffer, { certificate, privateKey }: Signer, embedded?: string): Buffer {
+  const attribute = (oid: string, value: Buffer): Buffer => der(TAG.sequence, derOid(oid), der(TAG.set, value));
+  const type = derOid(embedded ?? OID.data);
+  const attributes = Buffer.concat([
+    attribute(OID.contentType, type),
+    attribute(OID.messageDigest, der(TAG.octetString, createHash('sha256').update(data).digest())),
+  ]);
+  const version = der(TAG.integer, Buffer.of(1));
+  const signerInfo = der(
+    TAG.sequence,
+    version,
+    issuerAndSerial(certificate.raw),
+    derAlgorithm(OID.sha256),
+    der(TAG.context0, attributes),
+    derAlgorithm(OID.rsa),
+    der(TAG.octetString, sign('sha256', der(TAG.set, attributes), privateKey)),
+  );
+  const signedData = der(
+    TAG.sequence,
+    version,
+    der(TAG.set, derAlgorithm(OID.sha256)),
+    der(TAG.sequence, type, ...(embedded ? [der(TAG.context0, der(TAG.sequence, data))] : [])),
+    der(TAG.context0, certificate.raw),
+    der(TAG.set, signerInfo),
+  );
+  return der(TAG.sequence, derOid(OID.signedData), der(TAG.context0, signedData));
+}
