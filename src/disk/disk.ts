@@ -24,6 +24,8 @@ export interface ReadTrace {
 export class Disk implements Region {
   /** The disk as it was given to us. */
   readonly initial: Bytes;
+  /** Its position among the disks of a device, and the log that they share. */
+  index = 0;
   log = new WriteLog();
   private readonly traces: ReadTrace[] = [];
 

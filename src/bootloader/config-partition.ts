@@ -1,0 +1,21 @@
+import type { FatFile, FatVolume } from '../disk/fat/volume.js';
+import type { VolumeRef } from '../firmware/events.js';
+import { decodeEnv, type Env, envFileSize, ustateName } from './env.js';
+import type { EnvProblem, EnvSummary } from './events.js';
+
+export interface EnvOnDisk {
+  readonly env: Env;
+  readonly problem: EnvProblem | undefined;
+}
+
+/** Reads an env as the loader does: no more than a build expects, and keeping whatever it got. */
+export function readEnvFile(volume: FatVolume, file: FatFile, userSize: number): EnvOnDisk {
+  const content = volume.read(file, envFileSize(userSize));
+  const { env, problem } = decodeEnv(content.data, userSize);
+  return { env, problem: problem && content.problem ? `${content.problem}-chain` : problem };
+}
+
+export function summarise(volume: VolumeRef, { env, problem }: EnvOnDisk): EnvSummary {
+  const { revision, inProgress, kernel, args, watchdog } = env;
+  return { volume, problem: problem ?? null, revision, ustate: ustateName(env.ustate), inProgress, kernel, args, watchdog };
+}

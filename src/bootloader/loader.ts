@@ -1,0 +1,120 @@
+// One run of EFI Boot Guard.
+import type { FatFile } from '../disk/fat/volume.js';
+import type { BootServices, Exit } from '../firmware/boot-services.js';
+import { isRefusal, type Status } from '../firmware/status.js';
+import type { Volume } from '../firmware/volume.js';
+import { readEnvFile, summarise } from './config-partition.js';
+import { Env, USTATE, ustateName } from './env.js';
+import type { EmitLoader } from './events.js';
+import { parseKernelPath, resolveKernelPath } from './kernel-path.js';
+import { setPartUuid } from './loader-interface.js';
+import { select } from './selection.js';
+import type { Build, LoaderTraits } from './versions.js';
+
+const PAUSE_AFTER_ERROR = 3;
+
+export interface LoaderContext {
+  readonly services: BootServices;
+  /** The volume that the loader came from. */
+  readonly own: Volume;
+  readonly traits: LoaderTraits;
+  readonly build: Build;
+  readonly emit: EmitLoader;
+}
+
+interface ConfigPartition {
+  readonly volume: Volume;
+  readonly file: FatFile;
+}
+
+/** Their device paths agree in all but the last node. */
+const onSameMedium = ({ devicePath: a }: Volume, { devicePath: b }: Volume): boolean =>
+  a.length === b.length && a.every((node, index) => index === a.length - 1 || node === b[index]);
+
+function orderVolumes({ services: { volumes }, own, traits }: LoaderContext): readonly Volume[] {
+  if (!traits.bootMediumFirst) return volumes;
+  return [...volumes.filter((volume) => onSameMedium(volume, own)), ...volumes.filter((volume) => !onSameMedium(volume, own))];
+}
+
+function findConfigPartitions({ own, build, emit }: LoaderContext, volumes: readonly Volume[]): ConfigPartition[] {
+  const all = volumes.flatMap((volume) => {
+    const file = volume.open(build.envFile);
+    return file ? [{ volume, file }] : [];
+  });
+  const local = all.filter(({ volume }) => onSameMedium(volume, own));
+  if (local.length === 0) return all;
+  for (const part of all) if (!local.includes(part)) emit({ type: 'env-ignored', volume: part.volume.ref });
+  return local;
+}
+
+/** A failed write is reported, and the boot goes on as if it had worked. */
+function store({ build, emit }: LoaderContext, parts: readonly ConfigPartition[], index: number, env: Env): void {
+  const ustate = ustateName(env.ustate);
+  const part = parts[index];
+  if (!part || parts.length !== build.configParts) {
+    emit({ type: 'env-not-written', ustate, reason: `the loader writes only when it finds exactly ${build.configParts} envs` });
+    return;
+  }
+  const refusal = part.volume.overwrite(part.file, env.encode());
+  if (refusal) emit({ type: 'env-not-written', ustate, reason: refusal.reason });
+  else emit({ type: 'env-written', volume: part.volume.ref, ustate, revision: env.revision });
+}
+
+function chooseEnv(context: LoaderContext, parts: readonly ConfigPartition[]): { env: Env; newestIsTesting: boolean } {
+  const { build, emit } = context;
+  const stored = parts.map(({ volume, file }) => ({ volume, ...readEnvFile(volume.fat, file, build.userSize) }));
+  // A file that could not be read whole is passed on before its strings are terminated.
+  const buffers = stored.map(({ env, problem }) => ({ valid: !problem, env: !problem || problem === 'bad-crc' ? env.terminated() : env }));
+  while (buffers.length < build.configParts) buffers.push({ valid: true, env: Env.blank(build.userSize) });
+
+  const { change, ...selection } = select(buffers);
+  emit({ type: 'env-selected', envs: stored.map((item) => summarise(item.volume.ref, item)), ...selection });
+  const envs = buffers.map(({ env }, index) => (change && index === selection.newest ? env.with(change) : env));
+  const newest = envs[selection.newest] as Env;
+  if (change) store(context, parts, selection.newest, newest);
+  return { env: envs[selection.booted] as Env, newestIsTesting: newest.ustate === USTATE.TESTING };
+}
+
+function armWatchdog({ services, build, emit }: LoaderContext, seconds: number): boolean {
+  if (seconds === 0 || (build.watchdogDrivers && services.armWatchdog(seconds))) {
+    emit({ type: 'watchdog-set', seconds });
+    return true;
+  }
+  const reason = build.watchdogDrivers ? 'the machine has no supported watchdog' : 'the loader is built without watchdog drivers';
+  emit({ type: 'watchdog-unsupported', seconds, reason });
+  return false;
+}
+
+function fail({ services, emit }: LoaderContext, status: Status, reason: string, resets = false): Exit {
+  emit({ type: 'loader-failed', status, reason, resets });
+  services.stall(PAUSE_AFTER_ERROR);
+  return resets ? { kind: 'reset', cause: 'loader' } : { kind: 'returned', status };
+}
+
+export function runLoader(context: LoaderContext): Exit {
+  const { services, own, traits, build, emit } = context;
+  const volumes = orderVolumes(context);
+  const parts = findConfigPartitions(context, volumes);
+  if (parts.length !== build.configParts) emit({ type: 'env-count', found: parts.length, expected: build.configParts });
+  if (parts.length > build.configParts) return fail(context, 'EFI_ABORTED', 'there are too many config partitions');
+
+  const { env, newestIsTesting } = chooseEnv(context, parts);
+  const { volume, path } = resolveKernelPath(env.kernel, volumes, own);
+  const unmatched = path === env.kernel && parseKernelPath(path);
+  if (unmatched) emit({ type: 'label-not-found', label: unmatched.label, kind: unmatched.kind });
+  if (!armWatchdog(context, env.watchdog)) return fail(context, 'EFI_UNSUPPORTED', 'the watchdog cannot be armed');
+
+  const image = services.loadImage(volume, path, traits.loadsWithBootPolicy);
+  if (isRefusal(image)) {
+    return fail(context, image.status, 'the kernel cannot be loaded', traits.resetsWhenTrialCannotLoad && newestIsTesting);
+  }
+
+  const uuid = own.partitionGuid;
+  const status = traits.setsPartUuid && uuid ? setPartUuid(services, uuid) : 'EFI_SUCCESS';
+  if (status !== 'EFI_SUCCESS') {
+    if (!traits.survivesPartUuidFailure) return fail(context, status, 'LoaderDevicePartUUID cannot be set');
+    emit({ type: 'warning', message: 'The firmware refuses to set LoaderDevicePartUUID; the loader goes on.' });
+  }
+  services.stall(build.bootDelay);
+  return services.startImage(image, env.args);
+}

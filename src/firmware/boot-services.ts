@@ -1,0 +1,42 @@
+import type { Arch } from '../formats/pe.js';
+import type { LoadedImage } from './load-image.js';
+import type { Refusal, Status } from './status.js';
+import type { Volume } from './volume.js';
+
+export interface StartedKernel {
+  readonly image: LoadedImage;
+  /** What the image was given, and what the kernel inside it gets. */
+  readonly loadOptions: string;
+  readonly commandLine: string;
+  /** The size of the initrd that a stub hands over. */
+  readonly initrd: number | null;
+  /** The section that the device tree came from, or `firmware`. */
+  readonly deviceTree: string | null;
+}
+
+/** How a program ends. */
+export type Exit =
+  | { readonly kind: 'returned'; readonly status: Status }
+  | { readonly kind: 'reset'; readonly cause: 'loader' | 'capsule' | 'watchdog' | 'boot-watchdog' }
+  /** It never returns, and never leaves boot services. */
+  | { readonly kind: 'hung' }
+  | { readonly kind: 'kernel'; readonly kernel: StartedKernel };
+
+/** All that a UEFI program sees of the machine. */
+export interface BootServices {
+  readonly arch: Arch;
+  readonly secureBoot: boolean;
+  readonly compatible: string | undefined;
+  readonly volumes: readonly Volume[];
+  loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal;
+  startImage(image: LoadedImage, loadOptions: string): Exit;
+  getVariable(name: string, guid: string): Buffer | undefined;
+  setVolatileVariable(name: string, guid: string, data: Buffer): Status;
+  /** False where there is no supported device. */
+  armWatchdog(seconds: number): boolean;
+  /** Does not return if a watchdog expires meanwhile. */
+  stall(seconds: number): void;
+}
+
+/** Stands in for the processor: says what a loaded image does. `viaDefaultPath` is how the firmware came to it. */
+export type Execute = (image: LoadedImage, loadOptions: string, services: BootServices, viaDefaultPath: boolean) => Exit;

@@ -1,0 +1,20 @@
+import type { Status } from './status.js';
+
+export interface VolumeRef {
+  readonly disk: number;
+  readonly partition: number | null;
+  readonly label: string;
+}
+
+export type FirmwareEvent =
+  | { readonly type: 'gpt-damaged'; readonly disk: number; readonly copy: 'primary' | 'backup'; readonly repaired: boolean }
+  | { readonly type: 'disk-unreadable'; readonly disk: number; readonly reason: string }
+  | { readonly type: 'boot-entry'; readonly name: string; readonly description: string }
+  | { readonly type: 'load-failed'; readonly volume: VolumeRef | null; readonly path: string; readonly status: Status; readonly reason: string }
+  | { readonly type: 'image-returned'; readonly status: Status }
+  | { readonly type: 'nothing-to-boot'; readonly ends: 'shell' | 'menu' | 'key' | 'prompt' }
+  | { readonly type: 'firmware-stuck'; readonly reason: string }
+  | { readonly type: 'capsule'; readonly file: string; readonly status: Status | null; readonly reason: string }
+  | { readonly type: 'warning'; readonly message: string };
+
+export type Emit = (event: FirmwareEvent) => void;

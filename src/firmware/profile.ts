@@ -1,0 +1,53 @@
+// How firmware differs. "Seen" is on QEMU 7.2 with OVMF 2022.11 or U-Boot 2023.01; "read" is from their sources.
+import type { Status } from './status.js';
+
+export interface FirmwareProfile {
+  readonly name: 'ovmf' | 'u-boot';
+  /** Whose boot manager, FAT driver and capsule code it has. */
+  readonly family: 'edk2' | 'u-boot';
+  /** Seen: U-Boot reports every FAT label as empty. */
+  readonly fatLabels: boolean;
+  /** Seen: U-Boot takes `/` in a path; OVMF finds nothing. */
+  readonly forwardSlashes: boolean;
+  /** Seen: OVMF rewrites a damaged copy of the GPT from the other. */
+  readonly repairsGpt: boolean;
+  /** Seen: the status for an image that Secure Boot refuses. */
+  readonly refusedImage: Status;
+  /** Seen: the status for a file that is no image for this machine. */
+  readonly malformedImage: Status;
+  /** Reported as missing on some boards (CoreOS on CN913x, 2023). */
+  readonly fatWrites: boolean;
+  /** Reported as missing in efibootguard c9ac673. */
+  readonly setsVariables: boolean;
+  /** Reported in efibootguard 196d6dc: the firmware feeds the watchdog that the loader armed. */
+  readonly feedsWatchdog: boolean;
+  /** Reported in efibootguard d0a2930: on every nth boot a load with BootPolicy set finds nothing. 0 is never. */
+  readonly flakyLoads: number;
+  /** The timeout in seconds of a watchdog that the firmware starts and feeds until the kernel runs. 0 is none. */
+  readonly ownWatchdog: number;
+}
+
+const SOUND_BOARD = { fatWrites: true, setsVariables: true, feedsWatchdog: false, flakyLoads: 0, ownWatchdog: 0 };
+
+export const PROFILES = {
+  ovmf: {
+    ...SOUND_BOARD,
+    name: 'ovmf',
+    family: 'edk2',
+    fatLabels: true,
+    forwardSlashes: false,
+    repairsGpt: true,
+    refusedImage: 'EFI_ACCESS_DENIED',
+    malformedImage: 'EFI_UNSUPPORTED',
+  },
+  'u-boot': {
+    ...SOUND_BOARD,
+    name: 'u-boot',
+    family: 'u-boot',
+    fatLabels: false,
+    forwardSlashes: true,
+    repairsGpt: false,
+    refusedImage: 'EFI_SECURITY_VIOLATION',
+    malformedImage: 'EFI_LOAD_ERROR',
+  },
+} as const satisfies Record<string, FirmwareProfile>;
