@@ -1,0 +1,64 @@
+// Files on a device's FAT partitions, by paths such as `BOOT1/linux.efi`.
+import type { Bytes } from '../base/bytes.js';
+import { suggest, unique } from '../base/text.js';
+import { FatEditor, FatError } from '../disk/fat/editor.js';
+import { removeFile, writeFile } from '../disk/fat/files.js';
+import { type FatFile, type FatVolume, isDirectory, splitPath } from '../disk/fat/volume.js';
+import type { Place } from '../disk/partition-table.js';
+import { CommandFailure } from './command.js';
+import { findNamedPlace, splitDevicePath } from './devices.js';
+import type { Linux } from './linux.js';
+import type { FileAccess } from './tools/env-tool.js';
+
+/** Every method throws a CommandFailure that names the path and the cause. */
+export class DeviceFiles implements FileAccess {
+  constructor(private readonly linux: Linux) {}
+
+  place(name: string): Place {
+    const place = findNamedPlace(this.linux, name);
+    if (place) return place;
+    const known = unique(this.linux.places().map((candidate) => this.linux.namesOf(candidate)[0] as string));
+    throw new CommandFailure(`there is no partition "${name}". ${suggest(name, known)}`);
+  }
+
+  find(devicePath: string): { volume: FatVolume; file: FatFile } {
+    const { partition, path } = splitDevicePath(devicePath);
+    const volume = this.linux.volume(this.place(partition));
+    const file = volume?.find(splitPath(path));
+    if (!volume || !file) throw new CommandFailure(`${devicePath}: ${volume ? 'there is no such file' : 'the partition holds no FAT'}`);
+    return { volume, file };
+  }
+
+  isDirectory(devicePath: string): boolean {
+    const { partition, path } = splitDevicePath(devicePath);
+    const file = this.linux.volume(this.place(partition))?.find(splitPath(path));
+    return path === '' || (file !== undefined && isDirectory(file));
+  }
+
+  read(devicePath: string): Bytes {
+    const { volume, file } = this.find(devicePath);
+    return volume.read(file).data;
+  }
+
+  write(devicePath: string, data: Bytes): void {
+    this.edit(devicePath, (editor, path) => writeFile(editor, path, data));
+  }
+
+  remove(devicePath: string): void {
+    const { file } = this.find(devicePath);
+    this.edit(devicePath, (editor) => removeFile(editor, file));
+  }
+
+  /** Mounts, changes, syncs and unmounts. */
+  edit(devicePath: string, change: (editor: FatEditor, path: string) => void): void {
+    const { partition, path } = splitDevicePath(devicePath);
+    try {
+      this.linux.withMount(this.place(partition), ({ volume, name }) => {
+        change(new FatEditor(volume, `${name}/${path}`), path);
+        volume.region.flush();
+      });
+    } catch (error) {
+      throw error instanceof FatError ? new CommandFailure(`${devicePath}: ${error.message}`) : error;
+    }
+  }
+}

@@ -1,0 +1,154 @@
+// Works out from bytes alone whose kernel or root something is, by comparing it with what the scenario knows.
+import { Bytes } from '../../base/bytes.js';
+import { ContentCache } from '../../base/cache.js';
+import type { Range } from '../../base/ranges.js';
+import { Disk } from '../../disk/disk.js';
+import { FatVolume } from '../../disk/fat/volume.js';
+import { initialContents, type Place } from '../../disk/partition-table.js';
+import type { LoadedImage } from '../../firmware/load-image.js';
+import { payloadsOf } from '../swupdate/bundle-update.js';
+import { readKernelMark, regenerateRoot } from './generated.js';
+import { BLANK_TEST_BYTES, readOsRelease, readVerityUuid } from './root-image.js';
+import { FACTORY, healthySystem, type System } from './system.js';
+
+const QUICK_LOOK = 4096;
+
+export interface KernelIdentity {
+  /** The systems that have this kernel. None means that it is damaged or half written. */
+  readonly owners: readonly string[];
+  readonly generated: boolean;
+}
+
+export interface RootIdentity {
+  readonly state: 'whole' | 'damaged' | 'blank';
+  /** The systems that have this root. */
+  readonly owners: readonly string[];
+  readonly osRelease: ReadonlyMap<string, string> | undefined;
+  /** Its IMAGE_UUID and its verity UUID, as far as they are known. */
+  readonly uuids: () => readonly string[];
+  /** The bytes that this verdict rests on. */
+  readonly evidence: readonly Range[];
+}
+
+const isProgram = (payload: Bytes): boolean => payload.slice(0, 2).read().toString('latin1') === 'MZ';
+
+/** A mismatch rests on one byte. The last one is chosen, which stays wrong while an image is being written. */
+function startsWith(content: Bytes, image: Bytes, evidence: Range[]): boolean {
+  if (image.size > content.size) return false;
+  const witness = content.slice(0, QUICK_LOOK).findDifference(image) ?? content.findDifference(image, 'last');
+  evidence.push(witness === undefined ? { start: 0, end: image.size } : { start: witness, end: witness + 1 });
+  return witness === undefined;
+}
+
+function once<T>(compute: () => T): () => T {
+  let result: { value: T } | undefined;
+  return () => {
+    result ??= { value: compute() };
+    return result.value;
+  };
+}
+
+export class Catalogue {
+  private readonly systems = new Map<string, System>();
+  private readonly payloads: { readonly owner: string; readonly data: Bytes; readonly isKernel: boolean }[] = [];
+  private kernels = new ContentCache<KernelIdentity>();
+  private roots = new ContentCache<RootIdentity>();
+
+  constructor(
+    declared: readonly System[],
+    /** The test key that signs what is generated, unless a system names another. */
+    readonly defaultSigner: string | undefined,
+    /** IMAGE_UUIDs that the scenario states for roots that we cannot read. */
+    private readonly statedUuid: (place: Place) => string | undefined,
+  ) {
+    for (const system of declared) this.declare(system);
+    this.get(FACTORY);
+  }
+
+  /** One that is not declared is healthy. */
+  get(name: string): System {
+    return this.systems.get(name) ?? this.declare(healthySystem(name, this.defaultSigner));
+  }
+
+  /** Makes a file that the scenario writes count as whole, and as part of the system that is there. */
+  addFile(data: Bytes): void {
+    if (!this.payloads.some((known) => known.data === data) && isProgram(data)) this.addPayload(FACTORY, data);
+  }
+
+  /** Whether the system brings a kernel, or a root, of its own. */
+  brings(name: string, part: 'kernel' | 'root'): boolean {
+    return !this.get(name).bundle || name === FACTORY || this.payloads.some(({ owner, isKernel }) => owner === name && isKernel === (part === 'kernel'));
+  }
+
+  identifyKernel({ pe, volume, path, cyclic }: LoadedImage): KernelIdentity {
+    const { disk, partition } = volume.place;
+    return this.kernels.get(`${disk.index}/${partition?.number}/${path}/${pe.bytes.key}`, () => {
+      const mark = readKernelMark(pe);
+      const owners = this.payloads.filter(({ data, isKernel }) => isKernel && data.equals(pe.bytes)).map(({ owner }) => owner);
+      if (mark) return { generated: true, owners: !mark.intact ? [] : owners.length > 0 ? owners : [this.knownAs(mark.name)] };
+      const original = FatVolume.open(new Disk(disk.name, initialContents(volume.place), disk.sectorSize));
+      const fromFactory = !cyclic && original?.walk().some(({ file }) => file.entry.size === pe.bytes.size && original.read(file).data.equals(pe.bytes));
+      return { generated: false, owners: fromFactory ? [FACTORY, ...owners] : owners };
+    });
+  }
+
+  identifyRoot(place: Place): RootIdentity {
+    const { region, disk, partition } = place;
+    const content = region.peek(0, region.size);
+    const identity = this.roots.get(`${disk.index}/${partition?.number}/${content.key}`, () => this.examineRoot(place, content));
+    for (const { start, end } of identity.evidence) region.slice(start, end - start);
+    return identity;
+  }
+
+  private declare(system: System): System {
+    this.systems.set(system.name, system);
+    if (system.kernel) this.addPayload(system.name, system.kernel);
+    for (const data of system.bundle ? payloadsOf(system.bundle) : []) if (data.size >= QUICK_LOOK || isProgram(data)) this.addPayload(system.name, data);
+    this.forget();
+    return system;
+  }
+
+  private addPayload(owner: string, data: Bytes): void {
+    this.payloads.push({ owner, data, isKernel: isProgram(data) });
+    this.forget();
+  }
+
+  private forget(): void {
+    this.kernels = new ContentCache();
+    this.roots = new ContentCache();
+  }
+
+  /** A generated system that this scenario does not speak of came with the image. */
+  private knownAs(name: string): string {
+    return this.systems.has(name) ? name : FACTORY;
+  }
+
+  private examineRoot(place: Place, content: Bytes): RootIdentity {
+    const evidence: Range[] = [];
+    const osRelease = readOsRelease((start, length) => {
+      evidence.push({ start, end: Math.min(content.size, start + length) });
+      return content.read(start, length);
+    });
+    const imageUuid = osRelease?.get('IMAGE_UUID');
+    const verdict = (state: RootIdentity['state'], owners: string[], more = (): (string | undefined)[] => []): RootIdentity => ({
+      state,
+      owners,
+      osRelease,
+      evidence,
+      uuids: once(() => [imageUuid, ...more()].flatMap((uuid) => uuid?.toUpperCase() ?? [])),
+    });
+
+    const matches = this.payloads.filter(({ data, isKernel }) => !isKernel && startsWith(content, data, evidence));
+    const ours = matches.length === 0 && osRelease && regenerateRoot(osRelease);
+    if (ours) return startsWith(content, ours.image, evidence) ? verdict('whole', [this.knownAs(ours.name)]) : verdict('damaged', []);
+    const unchanged = startsWith(content, initialContents(place), evidence);
+    const owners = [...(unchanged ? [FACTORY] : []), ...matches.map(({ owner }) => owner)];
+    if (matches.length === 0 && startsWith(content, Bytes.zeros(Math.min(content.size, BLANK_TEST_BYTES)), evidence)) return verdict('blank', []);
+    if (owners.length === 0) return verdict('damaged', []);
+    return verdict('whole', owners, () => [
+      unchanged ? this.statedUuid(place) : undefined,
+      ...matches.map(({ owner }) => this.get(owner).uuid),
+      readVerityUuid(matches[0]?.data ?? content),
+    ]);
+  }
+}
