@@ -49,16 +49,25 @@ export class DeviceFiles implements FileAccess {
     this.edit(devicePath, (editor) => removeFile(editor, file));
   }
 
-  /** Mounts, changes, syncs and unmounts. */
   edit(devicePath: string, change: (editor: FatEditor, path: string) => void): void {
     const { partition, path } = splitDevicePath(devicePath);
+    this.editAt(this.place(partition), path, change);
+  }
+
+  writeAt(place: Place, path: string, data: Bytes): void {
+    this.editAt(place, path, (editor) => writeFile(editor, path, data));
+  }
+
+  /** Mounts, changes, syncs and unmounts. */
+  private editAt(place: Place, path: string, change: (editor: FatEditor, path: string) => void): void {
+    const subject = [this.linux.namesOf(place)[0], ...splitPath(path)].join('/');
     try {
-      this.linux.withMount(this.place(partition), ({ volume, name }) => {
-        change(new FatEditor(volume, `${name}/${path}`), path);
+      this.linux.withMount(place, ({ volume }) => {
+        change(new FatEditor(volume, subject), path);
         volume.region.flush();
       });
     } catch (error) {
-      throw error instanceof FatError ? new CommandFailure(`${devicePath}: ${error.message}`) : error;
+      throw error instanceof FatError ? new CommandFailure(`${subject}: ${error.message}`) : error;
     }
   }
 }

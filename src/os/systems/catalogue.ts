@@ -9,7 +9,7 @@ import type { LoadedImage } from '../../firmware/load-image.js';
 import { payloadsOf } from '../swupdate/bundle-update.js';
 import { readKernelMark, regenerateRoot } from './generated.js';
 import { BLANK_TEST_BYTES, readOsRelease, readVerityUuid } from './root-image.js';
-import { FACTORY, healthySystem, type System } from './system.js';
+import { FACTORY, type System } from './system.js';
 
 const QUICK_LOOK = 4096;
 
@@ -56,8 +56,8 @@ export class Catalogue {
 
   constructor(
     declared: readonly System[],
-    /** The test key that signs what is generated, unless a system names another. */
-    readonly defaultSigner: string | undefined,
+    /** What a system that is not declared is like. */
+    private readonly healthy: System,
     /** IMAGE_UUIDs that the scenario states for roots that we cannot read. */
     private readonly statedUuid: (place: Place) => string | undefined,
   ) {
@@ -67,12 +67,17 @@ export class Catalogue {
 
   /** One that is not declared is healthy. */
   get(name: string): System {
-    return this.systems.get(name) ?? this.declare(healthySystem(name, this.defaultSigner));
+    return this.systems.get(name) ?? this.declare({ ...this.healthy, name });
+  }
+
+  /** The test key that signs what is generated, unless a system names another. */
+  get defaultSigner(): string | undefined {
+    return this.healthy.signer;
   }
 
   /** Makes a file that the scenario writes count as whole, and as part of the system that is there. */
   addFile(data: Bytes): void {
-    if (!this.payloads.some((known) => known.data === data) && isProgram(data)) this.addPayload(FACTORY, data);
+    if (!this.payloads.some((known) => known.data.equals(data)) && isProgram(data)) this.addPayload(FACTORY, data);
   }
 
   /** Whether the system brings a kernel, or a root, of its own. */

@@ -18,8 +18,8 @@ export interface StartedSystem {
   readonly rootOwner: string | undefined;
   readonly osRelease: ReadonlyMap<string, string> | undefined;
   readonly ends: System['boot'];
-  /** Milliseconds until it ends so. */
-  readonly after: number;
+  /** Milliseconds until it ends so; undefined for a healthy system, which is up in time. */
+  readonly after: number | undefined;
   /** Seconds from a panic to the reboot. */
   readonly panicTimeout: number | undefined;
 }

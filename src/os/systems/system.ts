@@ -4,13 +4,15 @@ import type { Bundle } from '../swupdate/bundle.js';
 
 /** The system that is on the disk at the start. */
 export const FACTORY = 'factory';
+export const DEFAULT_BOOT_TIME = 10 * SECOND;
 
 /** A kernel and its root, and how they behave once started. Times are in milliseconds. */
 export interface System {
   readonly name: string;
   /** `error` returns to the firmware; `hang-early` hangs before it leaves boot services. */
   readonly boot: 'ok' | 'hang' | 'panic' | 'error' | 'hang-early';
-  readonly bootTime: number;
+  /** Undefined is the default, or less where the watchdog would not wait that long. */
+  readonly bootTime: number | undefined;
   /** How long after it is up it runs `bg_setenv -c`, if it does. */
   readonly confirmAfter: number | undefined;
   readonly feedsWatchdog: 'init' | 'kernel' | 'never' | 'wrong';
@@ -30,7 +32,7 @@ export interface System {
 export const healthySystem = (name: string, signer: string | undefined): System => ({
   name,
   boot: 'ok',
-  bootTime: 10 * SECOND,
+  bootTime: undefined,
   confirmAfter: undefined,
   feedsWatchdog: 'init',
   args: '',

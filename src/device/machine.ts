@@ -1,0 +1,186 @@
+// The device's life cycle: the one place that knows what follows what.
+import { assign, setup } from 'xstate';
+import { LIMITS } from '../base/limits.js';
+import { SECOND } from '../base/units.js';
+import type { System } from '../os/systems/system.js';
+import type { AlarmName, Alarms } from './clock.js';
+import type { ResetCause } from './timeline.js';
+
+/** Linux writes dirty pages back after this long. */
+const WRITE_BACK_DELAY = 30 * SECOND;
+const BOOTS_THAT_MAKE_A_LOOP = 3;
+
+/** How one boot goes. Times are in milliseconds. */
+export interface Course {
+  readonly ends: 'no-os' | 'stuck' | 'reset' | 'up' | 'hang' | 'panic';
+  readonly resetCause?: ResetCause | undefined;
+  /** Since the reset. */
+  readonly elapsed: number;
+  readonly watchdogExpires: number | undefined;
+  readonly bootWatchdogExpires: number | undefined;
+  readonly watchdogTimeout: number | undefined;
+  /** From the kernel's start until it is up or panics. */
+  readonly after: number;
+  readonly panicTimeout: number | undefined;
+  readonly system: Pick<System, 'feedsWatchdog' | 'confirmAfter'> | undefined;
+  /** Equal for two boots that found the device the same and did the same to it. */
+  fingerprint(): string;
+}
+
+/** The machine's effects. */
+export interface Hardware {
+  boot(cause: ResetCause, now: number): Course;
+  startUserSpace(): void;
+  confirm(): void;
+  hasUnwrittenData(): boolean;
+  writeBack(): void;
+  shutDown(): void;
+  loseMemory(): void;
+}
+
+interface Context {
+  readonly hardware: Hardware;
+  readonly now: number;
+  readonly alarms: Alarms;
+  readonly lastReset: ResetCause | undefined;
+  readonly course: Course | undefined;
+  /** The boots that ended in a reset since anybody last touched the device. */
+  readonly unattended: readonly string[];
+}
+
+export type DeviceEvent =
+  | { type: 'power-on' | 'power-off' | 'power-cut' | 'power-cycle' | 'reboot' | 'capsule-reset' | 'touch' }
+  | { type: AlarmName | 'elapse'; at: number };
+
+const timeOf = ({ now }: Context, event: DeviceEvent): number => ('at' in event ? event.at : now);
+const later = (time: number, delay: number | undefined): number | undefined => (delay === undefined ? undefined : time + delay);
+
+function causeOf({ course }: Context, { type }: DeviceEvent): ResetCause {
+  if (type === 'reboot' || type === 'watchdog' || type === 'boot-watchdog') return type;
+  if (type === 'reset') return course?.resetCause ?? 'panic';
+  return type === 'capsule-reset' ? 'capsule' : 'power-on';
+}
+
+function runFirmware(context: Context, event: DeviceEvent): Partial<Context> {
+  const start = timeOf(context, event);
+  const lastReset = causeOf(context, event);
+  const unattended = 'at' in event && context.course ? [...context.unattended, context.course.fingerprint()] : [];
+  const course = context.hardware.boot(lastReset, start);
+  const now = start + course.elapsed;
+  const fedByKernel = course.system?.feedsWatchdog === 'kernel';
+  const alarms = {
+    watchdog: fedByKernel ? undefined : later(start, course.watchdogExpires),
+    'boot-watchdog': later(start, course.bootWatchdogExpires),
+    reset: course.ends === 'reset' ? now : undefined,
+    progress: course.ends === 'up' || course.ends === 'panic' ? now + course.after : undefined,
+  };
+  return { course, now, lastReset, unattended, alarms };
+}
+
+function isLooping({ course, unattended }: Context): boolean {
+  const fingerprint = course?.fingerprint();
+  return unattended.length >= LIMITS.resetsPerStep || unattended.filter((past) => past === fingerprint).length + 1 >= BOOTS_THAT_MAKE_A_LOOP;
+}
+
+const writeBackAlarm = ({ hardware, alarms }: Context, now: number): number | undefined =>
+  alarms['write-back'] ?? (hardware.hasUnwrittenData() ? now + WRITE_BACK_DELAY : undefined);
+
+const resetUnlessLooping = [{ guard: 'looping', target: '#device.bootLoop' }, { target: '#device.firmware' }] as const;
+const watchdogs = { watchdog: resetUnlessLooping, 'boot-watchdog': resetUnlessLooping };
+
+export const deviceMachine = setup({
+  types: {} as { context: Context; events: DeviceEvent; input: Hardware },
+  guards: {
+    looping: ({ context }) => isLooping(context),
+    kernelRuns: ({ context }) => context.alarms.progress !== undefined,
+    resets: ({ context }) => context.course?.ends === 'reset',
+    nothingToBoot: ({ context }) => context.course?.ends === 'no-os',
+    comesUp: ({ context }) => context.course?.ends === 'up',
+    rebootsOnPanic: ({ context }) => context.course?.panicTimeout !== undefined,
+  },
+  actions: {
+    runFirmware: assign(({ context, event }) => runFirmware(context, event)),
+    comeUp: assign(({ context, event }) => {
+      const now = timeOf(context, event);
+      const { hardware, course, alarms } = context;
+      hardware.startUserSpace();
+      const watchdog = course?.system?.feedsWatchdog === 'init' ? undefined : alarms.watchdog;
+      return { now, alarms: { watchdog, confirm: later(now, course?.system?.confirmAfter) } };
+    }),
+    panic: assign(({ context, event }) => {
+      const now = timeOf(context, event);
+      const { course, alarms } = context;
+      // A kernel that was feeding the watchdog stops now.
+      return { now, alarms: { watchdog: alarms.watchdog ?? later(now, course?.watchdogTimeout), reset: later(now, course?.panicTimeout) } };
+    }),
+    confirm: assign(({ context, event }) => {
+      const now = timeOf(context, event);
+      context.hardware.confirm();
+      return { now, alarms: { ...context.alarms, confirm: undefined, 'write-back': writeBackAlarm(context, now) } };
+    }),
+    writeBack: assign(({ context, event }) => {
+      context.hardware.writeBack();
+      return { now: timeOf(context, event), alarms: { ...context.alarms, 'write-back': undefined } };
+    }),
+    // An effect that the next `assign` depends on must be one too: xstate runs plain actions after all of them.
+    shutDown: assign(({ context }) => {
+      context.hardware.shutDown();
+      return {};
+    }),
+    stop: assign(({ context, event }) => {
+      context.hardware.loseMemory();
+      return { now: timeOf(context, event), alarms: {} };
+    }),
+    touch: assign(({ context }) => ({ unattended: [], alarms: { ...context.alarms, 'write-back': writeBackAlarm(context, context.now) } })),
+    resumeResetting: assign(({ context }) => ({ unattended: [], alarms: { reset: context.now } })),
+    elapse: assign(({ context, event }) => ({ now: Math.max(context.now, timeOf(context, event)) })),
+  },
+}).createMachine({
+  id: 'device',
+  initial: 'off',
+  context: ({ input }) => ({ hardware: input, now: 0, alarms: {}, lastReset: undefined, course: undefined, unattended: [] }),
+  on: {
+    'power-cut': '.off',
+    'power-off': '.off',
+    'power-cycle': '.firmware',
+    'capsule-reset': '.firmware',
+    touch: { actions: 'touch' },
+    elapse: { actions: 'elapse' },
+  },
+  states: {
+    off: { entry: 'stop', on: { 'power-on': 'firmware' } },
+    firmware: {
+      entry: 'runFirmware',
+      always: [
+        { guard: 'kernelRuns', target: 'starting' },
+        { guard: 'resets', target: 'resetting' },
+        { guard: 'nothingToBoot', target: 'noOs' },
+        { target: 'hung' },
+      ],
+    },
+    resetting: { on: { reset: resetUnlessLooping, ...watchdogs } },
+    starting: {
+      on: {
+        progress: [
+          { guard: 'comesUp', target: 'running', actions: 'comeUp' },
+          { guard: 'rebootsOnPanic', target: 'resetting', actions: 'panic' },
+          { target: 'hung', actions: 'panic' },
+        ],
+        watchdog: resetUnlessLooping,
+      },
+    },
+    running: {
+      on: {
+        reboot: { target: 'firmware', actions: 'shutDown' },
+        'power-off': { target: 'off', actions: 'shutDown' },
+        confirm: { actions: 'confirm' },
+        'write-back': { actions: 'writeBack' },
+        watchdog: resetUnlessLooping,
+      },
+    },
+    hung: { on: watchdogs },
+    noOs: { on: { watchdog: resetUnlessLooping } },
+    // The same boot would repeat for ever, so time passes without it being simulated.
+    bootLoop: { entry: 'stop', on: { touch: { target: 'resetting', actions: 'resumeResetting' } } },
+  },
+});

@@ -1,0 +1,84 @@
+// From files to the runs that they describe.
+import { readdirSync, statSync } from 'node:fs';
+import { basename, dirname, extname, join, resolve } from 'node:path';
+import { InputError } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { onFile } from '../disk/host-files.js';
+import { describeValue } from './describe.js';
+import { readSource, type SourceDocument } from './document.js';
+import { installedName, type NumberedStep, type Scenario } from './scenario.js';
+import type { DeviceOptions } from './schema/device.js';
+import { type ScenarioData, scenarioSchema } from './schema/scenario.js';
+import type { Step, WrittenStep } from './schema/steps.js';
+import { type KeyPath, validate } from './schema/validate.js';
+
+function keyLinesOf(value: unknown, path: KeyPath, prefix: string, lineOf: SourceDocument['lineOf']): [string, number][] {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return [];
+  return Object.entries(value).flatMap(([key, child]) => [
+    [prefix + key, lineOf([...path, key])],
+    ...keyLinesOf(child, [...path, key], `${prefix}${key}.`, lineOf),
+  ]);
+}
+
+const countSteps = (steps: readonly WrittenStep[]): number =>
+  steps.reduce((sum, step) => sum + (typeof step === 'object' && step.repeat ? step.repeat.times * countSteps(step.repeat.steps) : 1), 0);
+
+export function unroll(steps: readonly WrittenStep[], file: string, lineOf: SourceDocument['lineOf']): NumberedStep[] {
+  if (countSteps(steps) > LIMITS.steps) throw new InputError(`${file}: with its repeats it has more than the limit of ${LIMITS.steps} steps`);
+  const expand = (written: WrittenStep, path: KeyPath, number: number): NumberedStep[] => {
+    if (typeof written === 'object' && written.repeat) {
+      const once = written.repeat.steps.flatMap((inner, index) => expand(inner, [...path, 'repeat', 'steps', index], number));
+      return Array.from({ length: written.repeat.times }, () => once).flat();
+    }
+    const step: Step = typeof written === 'string' ? { [written]: null } : written;
+    const keyLines = step.expect && Object.fromEntries(keyLinesOf(step.expect, [...path, 'expect'], '', lineOf));
+    return [{ step, number, line: lineOf(path), keyLines }];
+  };
+  return steps.flatMap((written, index) => expand(written, ['steps', index], index + 1));
+}
+
+function combinations(matrix: ScenarioData['matrix'], file: string): DeviceOptions[] {
+  const axes = Object.entries(matrix ?? {}) as [string, unknown[]][];
+  if (axes.reduce((product, [, values]) => product * values.length, 1) > LIMITS.matrixRuns) {
+    throw new InputError(`${file}: its matrix has more than the limit of ${LIMITS.matrixRuns} combinations`);
+  }
+  return axes.reduce<DeviceOptions[]>((all, [key, values]) => all.flatMap((rest) => values.map((value) => ({ ...rest, [key]: value }))), [{}]);
+}
+
+/** `install: update.swu` declares a system of that name. */
+function bundlesInstalledByPath(steps: readonly NumberedStep[], folder: string): Scenario['systems'] {
+  const paths = steps.flatMap(({ step }) => installedName(step) ?? []).filter((name) => name.endsWith('.swu'));
+  return Object.fromEntries(paths.map((path) => [path, { swu: { hostPath: resolve(folder, path) } }]));
+}
+
+export function scenariosOf({ data: raw, lineOf }: SourceDocument, file: string): Scenario[] {
+  const data = validate(scenarioSchema, raw, dirname(file), (path) => `${file}:${lineOf(path)}`);
+  const steps = unroll(data.steps, file, lineOf);
+  const systems = { ...bundlesInstalledByPath(steps, dirname(file)), ...data.systems };
+  const name = data.name ?? basename(file, extname(file));
+  return combinations(data.matrix, file).map((variant) => {
+    const suffix = Object.keys(variant).length > 0 ? ` [${describeValue(variant).slice(2, -2)}]` : '';
+    return { file, name: name + suffix, device: { ...data.device, ...variant }, systems, steps, explore: data.explore };
+  });
+}
+
+export const loadScenarios = (file: string): Scenario[] => scenariosOf(readSource(file), file);
+
+export const isScenarioFile = (path: string): boolean => /\.(ya?ml|json)$/i.test(path);
+
+const NOT_SCENARIOS = /^(\..*|node_modules|package(-lock)?\.json|tsconfig.*\.json|.*\.schema\.json)$/;
+
+/** The files themselves, and the scenario files below the directories, in a fixed order. */
+export function findScenarioFiles(paths: readonly string[]): string[] {
+  const below = (folder: string): string[] =>
+    readdirSync(folder, { withFileTypes: true })
+      .filter(({ name }) => !NOT_SCENARIOS.test(name))
+      .sort((a, b) => (a.name < b.name ? -1 : 1))
+      .flatMap((entry) => (entry.isDirectory() ? below(join(folder, entry.name)) : isScenarioFile(entry.name) ? [join(folder, entry.name)] : []));
+  const files = paths.flatMap((path) => {
+    const found = onFile(path, 'read', () => (statSync(path).isDirectory() ? below(path) : [path]));
+    if (found.length === 0) throw new InputError(`${path}: there is no scenario (.yaml, .yml or .json) in this directory`);
+    return found;
+  });
+  return [...new Set(files)];
+}

@@ -1,0 +1,65 @@
+// The steps that SWUpdate takes.
+import { InputError } from '../../base/errors.js';
+import type { Board } from '../../device/board.js';
+import { bootedEnv } from '../../device/timeline.js';
+import type { Disk } from '../../disk/disk.js';
+import { type CommandResult, runCommand } from '../../os/command.js';
+import { LibEbgEnv } from '../../os/libebgenv.js';
+import { updateFromBundle } from '../../os/swupdate/bundle-update.js';
+import { createBackend, type EnvBackend } from '../../os/swupdate/env-backend.js';
+import type { HandlerContext } from '../../os/swupdate/handlers.js';
+import { install, KILLED } from '../../os/swupdate/installer.js';
+import type { Update } from '../../os/swupdate/update.js';
+import { generatedUpdate } from '../../os/systems/generated-update.js';
+import { deriveSlots, type Slot } from '../../os/systems/slots.js';
+import type { Step } from '../schema/steps.js';
+import { requireState, type StepContext } from './context.js';
+
+type InstallOptions = Exclude<Step['install'], string | undefined>;
+
+function daemonOf(board: Board): EnvBackend {
+  board.swupdate ??= createBackend(board.spec.swupdate, new LibEbgEnv(board.toolHost.findEnvFiles, board.spec.tools));
+  return board.swupdate;
+}
+
+const slotsByDisk = new WeakMap<Disk, Slot[]>();
+
+function updateFor(options: InstallOptions, { board, device, catalogue, systems }: StepContext): Update {
+  const system = catalogue.get(options.system);
+  const env = bootedEnv(device.lastBoot);
+  const home = board.media[env?.volume.disk ?? device.lastBoot?.kernel?.disk ?? 0] as Disk;
+  const handlers: HandlerContext = { linux: board.linux, home, osRelease: board.session?.started?.osRelease, warn: (message) => board.note(message) };
+  if (system.bundle) {
+    if (options['installed-directly'] !== undefined || (options.fault && options.fault !== 'killed')) {
+      throw new InputError(`${system.name} comes as a bundle, which decides itself how it is installed and what is wrong with it`);
+    }
+    return updateFromBundle(system.bundle, systems[system.name] ?? {}, handlers);
+  }
+  const slots = slotsByDisk.get(home) ?? deriveSlots(home, board.spec.tools);
+  slotsByDisk.set(home, slots);
+  const running = slots.findIndex(({ kernelFile }) => kernelFile === env?.kernel);
+  return generatedUpdate(system, slots, running, { streamed: options['installed-directly'] ?? false, fault: options.fault }, handlers);
+}
+
+export function installStep(given: NonNullable<Step['install']>, context: StepContext): CommandResult {
+  requireState(context, 'install');
+  const { board } = context;
+  const options = typeof given === 'string' ? { system: given } : given;
+  board.remember({ kind: 'install', system: options.system });
+  if (options.restart) board.swupdate = undefined;
+  const result = runCommand('swupdate', () => {
+    const update = updateFor(options, context);
+    const markers = {
+      stateMarker: update.stateMarker && options['state-marker'] !== false,
+      transactionMarker: update.transactionMarker && options['transaction-marker'] !== false,
+    };
+    install(board.linux, daemonOf(board), { ...update, ...markers }, options.fault === 'killed');
+  });
+  if (result.exit === KILLED) board.swupdate = undefined;
+  return result;
+}
+
+export function acknowledgeStep(context: StepContext): CommandResult {
+  requireState(context, 'acknowledge');
+  return runCommand('swupdate', () => daemonOf(context.board).acknowledge());
+}
