@@ -39,7 +39,8 @@ function append(out: Span[], spans: readonly Span[], from: number, to: number, m
     const start = Math.max(span.start, from) + move;
     const end = Math.min(span.end, to) + move;
     const last = out[out.length - 1];
-    if (last?.source === source && last.shift === shift) out[out.length - 1] = { start: last.start, end, source, shift };
+    if (last?.source === source && last.shift === shift)
+      out[out.length - 1] = { start: last.start, end, source, shift };
     else out.push(move === 0 && start === span.start && end === span.end ? span : { start, end, source, shift });
   }
 }

@@ -25,3 +25,7 @@ export function splitWords(line: string): string[] {
   if (quote !== undefined) throw new FormatError(`the quote ${quote} is never closed`);
   return word === undefined ? words : [...words, word];
 }
+
+/** As a POSIX shell needs it. */
+export const quoteWord = (word: string): string =>
+  /^[\w./=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

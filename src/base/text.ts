@@ -7,7 +7,12 @@ export const fromUtf16 = (buffer: Buffer, start = 0, end = buffer.length): strin
   beforeNul(buffer.toString('utf16le', start, end));
 
 /** 8-bit text up to its first NUL. */
-export function fromCString(buffer: Buffer, start = 0, end = buffer.length, encoding: BufferEncoding = 'latin1'): string {
+export function fromCString(
+  buffer: Buffer,
+  start = 0,
+  end = buffer.length,
+  encoding: BufferEncoding = 'latin1',
+): string {
   const nul = buffer.indexOf(0, start);
   return buffer.toString(encoding, start, nul < 0 ? end : Math.min(nul, end));
 }
@@ -39,7 +44,9 @@ export function suggest(word: string, choices: readonly string[]): string {
     .map((choice) => ({ choice, distance: editDistance(plain(word), plain(choice)) }))
     .sort((a, b) => a.distance - b.distance);
   if (!best) return 'There are none.';
-  return best.distance <= (word.length > 3 ? 2 : 1) ? `Did you mean "${best.choice}"?` : `Known: ${choices.join(', ')}.`;
+  return best.distance <= (word.length > 3 ? 2 : 1)
+    ? `Did you mean "${best.choice}"?`
+    : `Known: ${choices.join(', ')}.`;
 }
 
 /** Text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. Undefined if it is neither. */

@@ -27,6 +27,7 @@ export function parseSize(value: string | number): number {
 }
 
 export function formatSize(bytes: number): string {
-  const [unit, name] = bytes >= GIB ? [GIB, 'GiB'] : bytes >= MIB ? [MIB, 'MiB'] : bytes >= KIB ? [KIB, 'KiB'] : [1, 'B'];
+  const [unit, name] =
+    bytes >= GIB ? [GIB, 'GiB'] : bytes >= MIB ? [MIB, 'MiB'] : bytes >= KIB ? [KIB, 'KiB'] : [1, 'B'];
   return `${Number((bytes / unit).toFixed(1))} ${name}`;
 }

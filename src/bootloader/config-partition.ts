@@ -17,5 +17,25 @@ export function readEnvFile(volume: FatVolume, file: FatFile, userSize: number):
 
 export function summarise(volume: VolumeRef, { env, problem }: EnvOnDisk): EnvSummary {
   const { revision, inProgress, kernel, args, watchdog } = env;
-  return { volume, problem: problem ?? null, revision, ustate: ustateName(env.ustate), inProgress, kernel, args, watchdog };
+  return {
+    volume,
+    problem: problem ?? null,
+    revision,
+    ustate: ustateName(env.ustate),
+    inProgress,
+    kernel,
+    args,
+    watchdog,
+  };
 }
+
+export const ENV_PROBLEMS = {
+  empty: 'is empty',
+  short: 'is cut short',
+  'bad-crc': 'has a bad CRC',
+  'broken-chain': 'has a broken cluster chain',
+  'cyclic-chain': 'has a cyclic cluster chain',
+} as const;
+
+export const describeEnvState = ({ problem, revision, ustate, inProgress }: EnvSummary): string =>
+  problem ? ENV_PROBLEMS[problem] : `is revision ${revision}, ${ustate}${inProgress ? ', in progress' : ''}`;

@@ -18,18 +18,34 @@ export interface EnvSummary {
 
 export type LoaderEvent =
   | FirmwareEvent
-  | { readonly type: 'loader-started'; readonly version: string; readonly versionFrom: 'option' | 'binary' | 'default'; readonly volume: VolumeRef; readonly path: string }
+  | {
+      readonly type: 'loader-started';
+      readonly version: string;
+      readonly versionFrom: 'option' | 'binary' | 'default';
+      readonly volume: VolumeRef;
+      readonly path: string;
+    }
   | { readonly type: 'env-ignored'; readonly volume: VolumeRef }
   | { readonly type: 'env-count'; readonly found: number; readonly expected: number }
   /** `newest` and `booted` are indexes into `envs`, which are as they were read. */
   | ({ readonly type: 'env-selected'; readonly envs: readonly EnvSummary[] } & Omit<Selection, 'change'>)
-  | { readonly type: 'env-written'; readonly volume: VolumeRef; readonly ustate: UpdateState; readonly revision: number }
+  | {
+      readonly type: 'env-written';
+      readonly volume: VolumeRef;
+      readonly ustate: UpdateState;
+      readonly revision: number;
+    }
   | { readonly type: 'env-not-written'; readonly ustate: UpdateState; readonly reason: string }
   | { readonly type: 'label-not-found'; readonly label: string; readonly kind: 'L' | 'C' }
   | { readonly type: 'watchdog-set'; readonly seconds: number }
   | { readonly type: 'watchdog-unsupported'; readonly seconds: number; readonly reason: string }
   | { readonly type: 'loader-failed'; readonly status: Status; readonly reason: string; readonly resets: boolean }
-  | { readonly type: 'stub-started'; readonly stub: 'efibootguard' | 'systemd'; readonly commandLineFrom: 'image' | 'loader'; readonly ignoresArgs: boolean }
+  | {
+      readonly type: 'stub-started';
+      readonly stub: 'efibootguard' | 'systemd';
+      readonly commandLineFrom: 'image' | 'loader';
+      readonly ignoresArgs: boolean;
+    }
   | { readonly type: 'stub-failed'; readonly status: Status | null; readonly reason: string };
 
 export type EmitLoader = (event: LoaderEvent) => void;

@@ -31,12 +31,20 @@ interface ConfigPartition {
 const onSameMedium = ({ devicePath: a }: Volume, { devicePath: b }: Volume): boolean =>
   a.length === b.length && a.every((node, index) => index === a.length - 1 || node === b[index]);
 
-function orderVolumes({ services: { volumes }, own, traits }: LoaderContext): readonly Volume[] {
+export function orderVolumes(volumes: readonly Volume[], own: Volume, traits: LoaderTraits): readonly Volume[] {
   if (!traits.bootMediumFirst) return volumes;
-  return [...volumes.filter((volume) => onSameMedium(volume, own)), ...volumes.filter((volume) => !onSameMedium(volume, own))];
+  return [
+    ...volumes.filter((volume) => onSameMedium(volume, own)),
+    ...volumes.filter((volume) => !onSameMedium(volume, own)),
+  ];
 }
 
-function findConfigPartitions({ own, build, emit }: LoaderContext, volumes: readonly Volume[]): ConfigPartition[] {
+export function findConfigPartitions(
+  volumes: readonly Volume[],
+  own: Volume,
+  build: Build,
+  emit: EmitLoader,
+): ConfigPartition[] {
   const all = volumes.flatMap((volume) => {
     const file = volume.open(build.envFile);
     return file ? [{ volume, file }] : [];
@@ -52,7 +60,11 @@ function store({ build, emit }: LoaderContext, parts: readonly ConfigPartition[]
   const ustate = ustateName(env.ustate);
   const part = parts[index];
   if (!part || parts.length !== build.configParts) {
-    emit({ type: 'env-not-written', ustate, reason: `the loader writes only when it finds exactly ${build.configParts} envs` });
+    emit({
+      type: 'env-not-written',
+      ustate,
+      reason: `the loader writes only when it finds exactly ${build.configParts} envs`,
+    });
     return;
   }
   const refusal = part.volume.overwrite(part.file, env.encode());
@@ -64,7 +76,10 @@ function chooseEnv(context: LoaderContext, parts: readonly ConfigPartition[]): {
   const { build, emit } = context;
   const stored = parts.map(({ volume, file }) => ({ volume, ...readEnvFile(volume.fat, file, build.userSize) }));
   // A file that could not be read whole is passed on before its strings are terminated.
-  const buffers = stored.map(({ env, problem }) => ({ valid: !problem, env: !problem || problem === 'bad-crc' ? env.terminated() : env }));
+  const buffers = stored.map(({ env, problem }) => ({
+    valid: !problem,
+    env: !problem || problem === 'bad-crc' ? env.terminated() : env,
+  }));
   while (buffers.length < build.configParts) buffers.push({ valid: true, env: Env.blank(build.userSize) });
 
   const { change, ...selection } = select(buffers);
@@ -80,7 +95,9 @@ function armWatchdog({ services, build, emit }: LoaderContext, seconds: number):
     emit({ type: 'watchdog-set', seconds });
     return true;
   }
-  const reason = build.watchdogDrivers ? 'the machine has no supported watchdog' : 'the loader is built without watchdog drivers';
+  const reason = build.watchdogDrivers
+    ? 'the machine has no supported watchdog'
+    : 'the loader is built without watchdog drivers';
   emit({ type: 'watchdog-unsupported', seconds, reason });
   return false;
 }
@@ -93,8 +110,8 @@ function fail({ services, emit }: LoaderContext, status: Status, reason: string,
 
 export function runLoader(context: LoaderContext): Exit {
   const { services, own, traits, build, emit } = context;
-  const volumes = orderVolumes(context);
-  const parts = findConfigPartitions(context, volumes);
+  const volumes = orderVolumes(services.volumes, own, traits);
+  const parts = findConfigPartitions(volumes, own, build, emit);
   if (parts.length !== build.configParts) emit({ type: 'env-count', found: parts.length, expected: build.configParts });
   if (parts.length > build.configParts) return fail(context, 'EFI_ABORTED', 'there are too many config partitions');
 
@@ -106,7 +123,12 @@ export function runLoader(context: LoaderContext): Exit {
 
   const image = services.loadImage(volume, path, traits.loadsWithBootPolicy);
   if (isRefusal(image)) {
-    return fail(context, image.status, 'the kernel cannot be loaded', traits.resetsWhenTrialCannotLoad && newestIsTesting);
+    return fail(
+      context,
+      image.status,
+      'the kernel cannot be loaded',
+      traits.resetsWhenTrialCannotLoad && newestIsTesting,
+    );
   }
 
   const uuid = own.partitionGuid;

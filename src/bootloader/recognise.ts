@@ -27,7 +27,13 @@ const OTHER_BOOTLOADERS: [name: string, mark: string][] = [
 
 function isLinux(head: Buffer): boolean {
   const text = (offset: number): string => head.toString('latin1', offset, offset + 4);
-  return head.readUInt32LE(0x38) === LINUX_PE_MAGIC || text(0x202) === 'HdrS' || text(0x38) === 'ARM\x64' || text(0x38) === 'RSC\x05' || text(4) === 'zimg';
+  return (
+    head.readUInt32LE(0x38) === LINUX_PE_MAGIC ||
+    text(0x202) === 'HdrS' ||
+    text(0x38) === 'ARM\x64' ||
+    text(0x38) === 'RSC\x05' ||
+    text(4) === 'zimg'
+  );
 }
 
 /** The banner's version: UTF-16 text such as `v0.21`, perhaps with a commit after it. */
@@ -46,12 +52,15 @@ function identify({ bytes, sections }: PeImage): Program {
   if (!has('.kernel') && (has(SYSTEM_SECTION) || isLinux(bytes.slice(0, 0x400).read()))) return { kind: 'linux' };
 
   // Only the program's own part is searched: a payload may hold any text.
-  const payloads = sections.filter(({ name }) => name === '.kernel' || (has('.kernel') && PAYLOAD_SECTIONS.includes(name)));
+  const payloads = sections.filter(
+    ({ name }) => name === '.kernel' || (has('.kernel') && PAYLOAD_SECTIONS.includes(name)),
+  );
   const code = bytes.slice(0, Math.min(2 * MIB, ...payloads.map(({ offset }) => offset))).read();
   const mentions = (text: string): boolean => code.includes(text) || code.includes(utf16(text));
   if (has('.kernel') || mentions('Missing .kernel section')) return { kind: 'ebg-stub', version: findVersion(code) };
   if (mentions('LoaderInfo: systemd-stub')) return { kind: 'systemd-stub' };
-  if (code.includes(utf16('EFI Boot Guard')) || code.includes(utf16('EFILABEL'))) return { kind: 'loader', version: findVersion(code) };
+  if (code.includes(utf16('EFI Boot Guard')) || code.includes(utf16('EFILABEL')))
+    return { kind: 'loader', version: findVersion(code) };
   const name = has('mods') ? 'GRUB' : OTHER_BOOTLOADERS.find(([, mark]) => mentions(mark))?.[0];
   return name ? { kind: 'other-bootloader', name } : { kind: 'unknown' };
 }

@@ -29,7 +29,8 @@ export function select(buffers: readonly Candidate[]): Selection {
 
   const { inProgress, ustate } = (buffers[newest] as Candidate).env;
   if (inProgress === 1) return { rule: 'in-progress', ...fallBack };
-  if (ustate === USTATE.TESTING) return { rule: 'trial-failed', ...fallBack, change: { ustate: USTATE.FAILED, revision: 0 } };
+  if (ustate === USTATE.TESTING)
+    return { rule: 'trial-failed', ...fallBack, change: { ustate: USTATE.FAILED, revision: 0 } };
   if (ustate === USTATE.INSTALLED) return { rule: 'trial', ...stay, change: { ustate: USTATE.TESTING } };
   return { rule: 'newest', ...stay };
 }

@@ -29,10 +29,14 @@ export function readUnifiedImage(pe: PeImage): UnifiedImage {
   return unifiedImages.get(pe.bytes.key, () => {
     const systemdKernel = findSection(pe, '.linux');
     const kernel = systemdKernel ?? findSection(pe, '.kernel');
-    const text = findSection(pe, '.cmdline')?.slice(0, 64 * KIB).read();
-    const compatibleOf = (tree: Bytes): string | FormatError => tryParse(() => firstCompatible(tree.slice(0, 2 * MIB).read()));
+    const text = findSection(pe, '.cmdline')
+      ?.slice(0, 64 * KIB)
+      .read();
+    const compatibleOf = (tree: Bytes): string | FormatError =>
+      tryParse(() => firstCompatible(tree.slice(0, 2 * MIB).read()));
     return {
-      commandLine: text && (systemdKernel ? fromCString(text, 0, undefined, 'utf8').replace(/\n+$/, '') : fromUtf16(text)),
+      commandLine:
+        text && (systemdKernel ? fromCString(text, 0, undefined, 'utf8').replace(/\n+$/, '') : fromUtf16(text)),
       kernel: kernel && { size: kernel.size, pe: tryParse(() => parsePe(kernel)) },
       initrd: findSection(pe, '.initrd')?.size ?? null,
       trees: pe.sections
@@ -55,7 +59,12 @@ function fail({ services, emit }: StubContext, status: Status, reason: string): 
   return { kind: 'returned', status };
 }
 
-export function handOver({ image, loadOptions, services }: StubContext, commandLine: string, initrd: number | null, tree?: string): Exit {
+export function handOver(
+  { image, loadOptions, services }: StubContext,
+  commandLine: string,
+  initrd: number | null,
+  tree?: string,
+): Exit {
   const deviceTree = tree ?? (services.compatible === undefined ? null : 'firmware');
   return { kind: 'kernel', kernel: { image, loadOptions, commandLine, initrd, deviceTree } };
 }
@@ -72,18 +81,27 @@ export function runEbgStub(context: StubContext, version: string | undefined): E
     return fail(context, 'EFI_NOT_FOUND', 'the image has a device tree, and the firmware has none to compare it with');
   }
   for (const { section, compatible } of trees) {
-    if (compatible instanceof FormatError) return fail(context, 'EFI_INVALID_PARAMETER', `${section} is invalid: ${compatible.message}`);
+    if (compatible instanceof FormatError)
+      return fail(context, 'EFI_INVALID_PARAMETER', `${section} is invalid: ${compatible.message}`);
   }
   if (!kernel) return fail(context, 'EFI_NOT_FOUND', 'the image has no .kernel section');
   // The stub checks nothing about the inner kernel: it copies it and jumps.
   if (kernel.pe instanceof FormatError || kernel.pe.arch !== services.arch || kernel.size > kernel.pe.sizeOfImage) {
-    const reason = kernel.pe instanceof FormatError ? kernel.pe.message : kernel.pe.arch !== services.arch ? 'it is for another architecture' : 'it is longer than its SizeOfImage';
+    const reason =
+      kernel.pe instanceof FormatError
+        ? kernel.pe.message
+        : kernel.pe.arch !== services.arch
+          ? 'it is for another architecture'
+          : 'it is longer than its SizeOfImage';
     emit({ type: 'stub-failed', status: null, reason: `the inner kernel cannot run: ${reason}` });
     return { kind: 'hung' };
   }
   const match = trees.findLast(({ compatible }) => compatible === services.compatible);
   if (trees.length > 0 && !match) {
-    emit({ type: 'warning', message: `No device tree in the image matches "${services.compatible}"; the firmware's is used.` });
+    emit({
+      type: 'warning',
+      message: `No device tree in the image matches "${services.compatible}"; the firmware's is used.`,
+    });
   }
   if (version && minorOf(version) >= 16) announcePartition(context);
   return handOver(context, commandLine, initrd, match?.section);
@@ -94,9 +112,15 @@ export function runSystemdStub(context: StubContext): Exit {
   const { image, loadOptions, services, emit } = context;
   const { commandLine, kernel, initrd, trees } = readUnifiedImage(image.pe);
   const embedded = commandLine !== undefined && (services.secureBoot || loadOptions === '');
-  emit({ type: 'stub-started', stub: 'systemd', commandLineFrom: embedded ? 'image' : 'loader', ignoresArgs: embedded && loadOptions !== '' });
+  emit({
+    type: 'stub-started',
+    stub: 'systemd',
+    commandLineFrom: embedded ? 'image' : 'loader',
+    ignoresArgs: embedded && loadOptions !== '',
+  });
   if (!kernel) return fail(context, 'EFI_NOT_FOUND', 'the image has no .linux section');
-  if (kernel.pe instanceof FormatError) return fail(context, 'EFI_LOAD_ERROR', `the inner kernel is bad: ${kernel.pe.message}`);
+  if (kernel.pe instanceof FormatError)
+    return fail(context, 'EFI_LOAD_ERROR', `the inner kernel is bad: ${kernel.pe.message}`);
   if (kernel.pe.majorImageVersion < 1 || kernel.pe.arch !== services.arch) {
     return fail(context, 'EFI_UNSUPPORTED', 'the inner kernel is too old, or for another architecture');
   }

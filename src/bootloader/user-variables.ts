@@ -46,7 +46,13 @@ function parse(area: Buffer): UserArea {
     if (end >= area.length) return { records, wellFormed: false, free: 0 };
     const code = payload + 8 <= area.length ? area.readUInt32LE(payload + 4) : 0;
     const type = (Object.keys(USER_TYPES) as UserType[]).find((name) => USER_TYPES[name] === code);
-    records.push({ key: area.toString('latin1', start, payload - 1), type, data: area.subarray(payload + LENGTH_AND_TYPE, end), start, end });
+    records.push({
+      key: area.toString('latin1', start, payload - 1),
+      type,
+      data: area.subarray(payload + LENGTH_AND_TYPE, end),
+      start,
+      end,
+    });
     start = end;
   }
   return { records, wellFormed: true, free: area.length - start };
@@ -69,7 +75,12 @@ export function deleteUserVariable(area: Bytes, key: string): Bytes {
 export const recordSize = (key: string, data: Buffer): number => key.length + 1 + LENGTH_AND_TYPE + data.length;
 
 /** A value of the same size is replaced in place; any other goes last. If it then does not fit, the old one is lost. */
-export function setUserVariable(area: Bytes, key: string, type: UserType, data: Buffer): { area: Bytes; fitted: boolean } {
+export function setUserVariable(
+  area: Bytes,
+  key: string,
+  type: UserType,
+  data: Buffer,
+): { area: Bytes; fitted: boolean } {
   const head = [Buffer.from(`${key}\0`, 'latin1'), pack(4, LENGTH_AND_TYPE + data.length, USER_TYPES[type], 0)];
   const record = Bytes.of(Buffer.concat([...head, data]));
   const old = findUserVariable(area, key);
@@ -99,6 +110,9 @@ export function decodeUserValue({ type, data }: UserRecord): UserValue | undefin
   if (type === 'char') return data.toString('latin1', 0, 1);
   if (type === 'boolean') return Boolean(data[0]);
   const bits = integerBits(type);
-  const value = (type.startsWith('u') ? BigInt.asUintN : BigInt.asIntN)(bits, Buffer.concat([data], 8).readBigUInt64LE());
+  const value = (type.startsWith('u') ? BigInt.asUintN : BigInt.asIntN)(
+    bits,
+    Buffer.concat([data], 8).readBigUInt64LE(),
+  );
   return bits === 64 ? value : Number(value);
 }

@@ -2,7 +2,18 @@
 import type { Arch } from '../formats/pe.js';
 import { DEFAULT_USER_SIZE } from './env.js';
 
-export const LOADER_VERSIONS = ['0.13', '0.14', '0.15', '0.16', '0.17', '0.18', '0.19', '0.20', '0.21', '0.22'] as const;
+export const LOADER_VERSIONS = [
+  '0.13',
+  '0.14',
+  '0.15',
+  '0.16',
+  '0.17',
+  '0.18',
+  '0.19',
+  '0.20',
+  '0.21',
+  '0.22',
+] as const;
 export type LoaderVersion = (typeof LOADER_VERSIONS)[number];
 export const DEFAULT_LOADER: LoaderVersion = '0.21';
 

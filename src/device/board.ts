@@ -45,15 +45,19 @@ export interface Session {
   readonly started: StartedSystem | undefined;
 }
 
-const copyMounts = (mounts: readonly Mount[]): Mount[] => mounts.map((mount) => ({ ...mount, pending: [...mount.pending] }));
-const milliseconds = (seconds: number | undefined): number | undefined => (seconds === undefined ? undefined : seconds * SECOND);
+const copyMounts = (mounts: readonly Mount[]): Mount[] =>
+  mounts.map((mount) => ({ ...mount, pending: [...mount.pending] }));
+const milliseconds = (seconds: number | undefined): number | undefined =>
+  seconds === undefined ? undefined : seconds * SECOND;
 
 /** The loader's word counts, and else a stub's or Secure Boot's. */
 function statusOf(events: readonly BootEvent[]): Boot['status'] {
   let status: Boot['status'] = null;
   for (const event of events) {
     if (event.type === 'loader-failed' || event.type === 'stub-failed') status = event.status;
-    const refused = event.type === 'load-failed' && (event.status === 'EFI_ACCESS_DENIED' || event.status === 'EFI_SECURITY_VIOLATION');
+    const refused =
+      event.type === 'load-failed' &&
+      (event.status === 'EFI_ACCESS_DENIED' || event.status === 'EFI_SECURITY_VIOLATION');
     if (refused) status ??= event.status;
   }
   return status;
@@ -74,6 +78,8 @@ export class Board implements Platform, Hardware {
   session: Session | undefined;
   /** SWUpdate's daemon, from its first use until the system stops. */
   swupdate: EnvBackend | undefined;
+  /** Lets an observer see the device as each boot finds it. */
+  beforeBoot: (() => void) | undefined;
 
   constructor(readonly spec: BoardSpec) {
     this.settings = spec.firmware;
@@ -112,6 +118,7 @@ export class Board implements Platform, Hardware {
 
   boot(cause: ResetCause, now: number): Course {
     this.loseMemory();
+    this.beforeBoot?.();
     const number = (this.timeline?.lastBoot?.number ?? 0) + 1;
     const events: BootEvent[] = [];
     const emit = (event: BootEvent): void => void events.push(event);
@@ -172,7 +179,10 @@ export class Board implements Platform, Hardware {
     return started?.ends === 'hang-early' ? { kind: 'hung' } : { kind: 'kernel', kernel };
   }
 
-  private describe({ exit, loaderWatchdog }: FirmwareRun, facts: Pick<Boot, 'number' | 'cause' | 'time' | 'events'>): Boot {
+  private describe(
+    { exit, loaderWatchdog }: FirmwareRun,
+    facts: Pick<Boot, 'number' | 'cause' | 'time' | 'events'>,
+  ): Boot {
     const { kernel, started } = this.session ?? {};
     const uuid = kernel && this.variables.get(...PART_UUID_VARIABLE);
     return {
@@ -198,7 +208,8 @@ export class Board implements Platform, Hardware {
     const { flakyLoads, ownWatchdog } = this.settings.profile;
     const started = exit?.kind === 'kernel' ? this.session?.started : undefined;
     const watchdogTimeout = milliseconds(run.loaderWatchdog ?? (ownWatchdog || undefined));
-    const inTime = watchdogTimeout !== undefined && watchdogTimeout <= DEFAULT_BOOT_TIME ? watchdogTimeout / 2 : DEFAULT_BOOT_TIME;
+    const inTime =
+      watchdogTimeout !== undefined && watchdogTimeout <= DEFAULT_BOOT_TIME ? watchdogTimeout / 2 : DEFAULT_BOOT_TIME;
     const afterKernel = started?.ends === 'hang' || started?.ends === 'panic' ? started.ends : 'up';
     return {
       ends: !exit ? 'no-os' : exit.kind === 'kernel' ? afterKernel : exit.kind === 'reset' ? 'reset' : 'stuck',
@@ -209,7 +220,10 @@ export class Board implements Platform, Hardware {
       watchdogTimeout,
       after: started?.after ?? inTime,
       panicTimeout: milliseconds(started?.panicTimeout),
-      system: started?.system && { feedsWatchdog: started.system.feedsWatchdog, confirmAfter: started.system.confirmAfter },
+      system: started?.system && {
+        feedsWatchdog: started.system.feedsWatchdog,
+        confirmAfter: started.system.confirmAfter,
+      },
       fingerprint: () => JSON.stringify([boot.events, flakyLoads && boot.number % flakyLoads]),
     };
   }

@@ -12,7 +12,13 @@ export const DEVICE_STATES = ['off', 'running', 'hung', 'no-os', 'boot-loop'] as
 export type DeviceState = (typeof DEVICE_STATES)[number];
 
 /** The machine's other states pass by themselves. */
-const RESTING_STATES: Record<string, DeviceState> = { off: 'off', running: 'running', hung: 'hung', noOs: 'no-os', bootLoop: 'boot-loop' };
+const RESTING_STATES: Record<string, DeviceState> = {
+  off: 'off',
+  running: 'running',
+  hung: 'hung',
+  noOs: 'no-os',
+  bootLoop: 'boot-loop',
+};
 
 /** One step as it ran, from which the state after a cut at any of its sectors can be made. */
 export interface Recording {
@@ -76,7 +82,8 @@ export class Device {
 
   wait(milliseconds: number): void {
     const end = this.now + milliseconds;
-    if (end > LIMITS.virtualDays * DAY) throw new InputError(`virtual time would pass the limit of ${LIMITS.virtualDays} days`);
+    if (end > LIMITS.virtualDays * DAY)
+      throw new InputError(`virtual time would pass the limit of ${LIMITS.virtualDays} days`);
     this.runUntil(end);
     this.send({ type: 'elapse', at: end });
   }
@@ -117,7 +124,9 @@ export class Device {
     return this.actor.getSnapshot().context.now;
   }
 
-  private spawn(snapshot?: ReturnType<Actor<typeof deviceMachine>['getPersistedSnapshot']>): Actor<typeof deviceMachine> {
+  private spawn(
+    snapshot?: ReturnType<Actor<typeof deviceMachine>['getPersistedSnapshot']>,
+  ): Actor<typeof deviceMachine> {
     const actor = createActor(deviceMachine, { input: effectsOf(this.board), snapshot });
     // Without an observer xstate would throw the error again later, from a timer.
     actor.subscribe({ error: () => {} });

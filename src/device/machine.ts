@@ -53,7 +53,8 @@ export type DeviceEvent =
   | { type: AlarmName | 'elapse'; at: number };
 
 const timeOf = ({ now }: Context, event: DeviceEvent): number => ('at' in event ? event.at : now);
-const later = (time: number, delay: number | undefined): number | undefined => (delay === undefined ? undefined : time + delay);
+const later = (time: number, delay: number | undefined): number | undefined =>
+  delay === undefined ? undefined : time + delay;
 
 function causeOf({ course }: Context, { type }: DeviceEvent): ResetCause {
   if (type === 'reboot' || type === 'watchdog' || type === 'boot-watchdog') return type;
@@ -79,7 +80,10 @@ function runFirmware(context: Context, event: DeviceEvent): Partial<Context> {
 
 function isLooping({ course, unattended }: Context): boolean {
   const fingerprint = course?.fingerprint();
-  return unattended.length >= LIMITS.resetsPerStep || unattended.filter((past) => past === fingerprint).length + 1 >= BOOTS_THAT_MAKE_A_LOOP;
+  return (
+    unattended.length >= LIMITS.resetsPerStep ||
+    unattended.filter((past) => past === fingerprint).length + 1 >= BOOTS_THAT_MAKE_A_LOOP
+  );
 }
 
 const writeBackAlarm = ({ hardware, alarms }: Context, now: number): number | undefined =>
@@ -111,7 +115,13 @@ export const deviceMachine = setup({
       const now = timeOf(context, event);
       const { course, alarms } = context;
       // A kernel that was feeding the watchdog stops now.
-      return { now, alarms: { watchdog: alarms.watchdog ?? later(now, course?.watchdogTimeout), reset: later(now, course?.panicTimeout) } };
+      return {
+        now,
+        alarms: {
+          watchdog: alarms.watchdog ?? later(now, course?.watchdogTimeout),
+          reset: later(now, course?.panicTimeout),
+        },
+      };
     }),
     confirm: assign(({ context, event }) => {
       const now = timeOf(context, event);
@@ -131,14 +141,24 @@ export const deviceMachine = setup({
       context.hardware.loseMemory();
       return { now: timeOf(context, event), alarms: {} };
     }),
-    touch: assign(({ context }) => ({ unattended: [], alarms: { ...context.alarms, 'write-back': writeBackAlarm(context, context.now) } })),
+    touch: assign(({ context }) => ({
+      unattended: [],
+      alarms: { ...context.alarms, 'write-back': writeBackAlarm(context, context.now) },
+    })),
     resumeResetting: assign(({ context }) => ({ unattended: [], alarms: { reset: context.now } })),
     elapse: assign(({ context, event }) => ({ now: Math.max(context.now, timeOf(context, event)) })),
   },
 }).createMachine({
   id: 'device',
   initial: 'off',
-  context: ({ input }) => ({ hardware: input, now: 0, alarms: {}, lastReset: undefined, course: undefined, unattended: [] }),
+  context: ({ input }) => ({
+    hardware: input,
+    now: 0,
+    alarms: {},
+    lastReset: undefined,
+    course: undefined,
+    unattended: [],
+  }),
   on: {
     'power-cut': '.off',
     'power-off': '.off',

@@ -21,7 +21,8 @@ export function envAt({ spec }: Board, place: Place): { env: Env; summary: EnvSu
   return { env: stored.env, summary: summarise(ref, stored), fileSize: file.entry.size };
 }
 
-export const envsOf = (board: Board): EnvSummary[] => board.linux.places().flatMap((place) => envAt(board, place)?.summary ?? []);
+export const envsOf = (board: Board): EnvSummary[] =>
+  board.linux.places().flatMap((place) => envAt(board, place)?.summary ?? []);
 
 /** libebgenv's global state. */
 export function updateStateOf({ linux, spec }: Board): UpdateState {

@@ -18,7 +18,12 @@ export interface Boot {
   readonly outcome: 'started' | 'reset' | 'no-os';
   /** Where no kernel ran: the error that was last reported. */
   readonly status: Status | null;
-  readonly kernel: { readonly disk: number; readonly partition: number | null; readonly label: string; readonly path: string } | null;
+  readonly kernel: {
+    readonly disk: number;
+    readonly partition: number | null;
+    readonly label: string;
+    readonly path: string;
+  } | null;
   /** The command line that the kernel got. */
   readonly args: string | null;
   /** The seconds for which the loader armed it. */

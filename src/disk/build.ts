@@ -105,7 +105,11 @@ export function buildDisk(plan: DiskPlan): Bytes {
   }
   partitions.forEach(({ number, start, size }, index) => {
     try {
-      fill(table === 'none' ? disk : new SubRegion(disk, start, size), plan.partitions[index] as PartitionPlan, `${seed}/${number}`);
+      fill(
+        table === 'none' ? disk : new SubRegion(disk, start, size),
+        plan.partitions[index] as PartitionPlan,
+        `${seed}/${number}`,
+      );
     } catch (error) {
       throw error instanceof FatError ? new InputError(`${name}, partition ${number}: ${error.message}`) : error;
     }

@@ -45,7 +45,8 @@ export class Disk implements Region {
 
   slice(offset: number, length: number): Bytes {
     for (const { base, read } of this.traces) {
-      for (const { start, end } of this.contents.rangesBySource(base, true, offset, offset + length)) read.add(start, end);
+      for (const { start, end } of this.contents.rangesBySource(base, true, offset, offset + length))
+        read.add(start, end);
     }
     return this.contents.slice(offset, length);
   }

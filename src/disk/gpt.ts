@@ -84,7 +84,9 @@ export function readGptCopy(disk: Disk, lba: number): GptCopy {
   if (!header) return { lba, damage: 'missing', partitions: [] };
   const { entryCount, entrySize, intact } = header;
   if (entryCount > LIMITS.partitionEntries && intact) {
-    throw new InputError(`${disk.name}: the GPT has ${entryCount} partition entries; the limit is ${LIMITS.partitionEntries}`);
+    throw new InputError(
+      `${disk.name}: the GPT has ${entryCount} partition entries; the limit is ${LIMITS.partitionEntries}`,
+    );
   }
   if (!intact && (entryCount > LIMITS.partitionEntries || entrySize !== ENTRY_SIZE)) {
     return { lba, damage: 'header', partitions: [] };
@@ -108,7 +110,10 @@ export function restoreGptCopy(disk: Disk, good: GptCopy): boolean {
   other.tableOffset = BigInt(good.lba === 1 ? header.lastUsableLba + 1 : 2);
   const entries = entriesOf(disk, header);
   const subject = good.lba === 1 ? 'the backup GPT' : 'the primary GPT';
-  disk.write(header.otherLba * sectorSize, Bytes.of(other.writeHeader(Buffer.alloc(sectorSize))), { subject, part: 'header' });
+  disk.write(header.otherLba * sectorSize, Bytes.of(other.writeHeader(Buffer.alloc(sectorSize))), {
+    subject,
+    part: 'header',
+  });
   patch(disk, Number(other.tableOffset) * sectorSize, entries, { subject, part: 'entries' });
   disk.flush();
   return true;

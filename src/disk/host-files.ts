@@ -64,7 +64,8 @@ export function bytesOfDescriptor(descriptor: number, size: number, name: string
 
 const inputs = new Map<string, string>();
 const identity = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
-const statOrNothing = (path: string): BigIntStats | undefined => statSync(path, { bigint: true, throwIfNoEntry: false });
+const statOrNothing = (path: string): BigIntStats | undefined =>
+  statSync(path, { bigint: true, throwIfNoEntry: false });
 
 /** Every file that was opened for reading. */
 export const inputPaths = (): string[] => [...inputs.values()];
@@ -78,7 +79,8 @@ export function fileVersion(path: string): string {
 export function openFile(path: string): Bytes {
   return onFile(path, 'read', () => {
     const stats = statSync(path, { bigint: true });
-    if (!stats.isFile()) throw new InputError(`${path}: it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}`);
+    if (!stats.isFile())
+      throw new InputError(`${path}: it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}`);
     const descriptor = openSync(path, 'r');
     inputs.set(identity(stats), path);
     return bytesOfDescriptor(descriptor, fstatSync(descriptor).size, path);
@@ -87,7 +89,8 @@ export function openFile(path: string): Bytes {
 
 export function readSmallFile(path: string, limit: number = LIMITS.smallFileBytes): Buffer {
   const file = openFile(path);
-  if (file.size > limit) throw new InputError(`${path}: it has ${formatSize(file.size)}; the limit is ${formatSize(limit)}`);
+  if (file.size > limit)
+    throw new InputError(`${path}: it has ${formatSize(file.size)}; the limit is ${formatSize(limit)}`);
   return file.copy();
 }
 
@@ -141,7 +144,8 @@ function writeContents(descriptor: number, data: Bytes): void {
 export function replaceFile(path: string, data: Bytes): void {
   onFile(path, 'write', () => {
     const existing = statOrNothing(path);
-    if (existing?.isBlockDevice()) throw new InputError(`${path}: will not write to a block device; write a file and copy it`);
+    if (existing?.isBlockDevice())
+      throw new InputError(`${path}: will not write to a block device; write a file and copy it`);
     if (existing && !existing.isFile()) {
       withDescriptor(path, 'w', (descriptor) => {
         for (const chunk of data.chunks()) writeAll(descriptor, chunk, null);
@@ -151,7 +155,12 @@ export function replaceFile(path: string, data: Bytes): void {
     const target = existing ? realpathSync(path) : path;
     const temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${process.pid}.part`);
     try {
-      withDescriptor(temporary, 'w', (descriptor) => writeContents(descriptor, data), existing && Number(existing.mode));
+      withDescriptor(
+        temporary,
+        'w',
+        (descriptor) => writeContents(descriptor, data),
+        existing && Number(existing.mode),
+      );
       renameSync(temporary, target);
     } finally {
       rmSync(temporary, { force: true });

@@ -3,6 +3,7 @@ import { fsyncSync } from 'node:fs';
 import type { Bytes } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import { alignDown } from '../base/ranges.js';
+import { quoteWord } from '../base/shell-words.js';
 import { count } from '../base/text.js';
 import { Disk } from './disk.js';
 import { readGeometry } from './fat/geometry.js';
@@ -11,7 +12,6 @@ import { fileVersion, onFile, openFile, withDescriptor, writeAll } from './host-
 import { placesOf, readPartitionTable } from './partition-table.js';
 import { detectCompression, unpack } from './unpack.js';
 
-const quoted = (path: string): string => (/^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`);
 const viaQemu = (format: string) => (path: string) => `qemu-img convert -f ${format} -O raw ${path} disk.img`;
 
 const FOREIGN_FORMATS: [magic: string, name: string, convert: (path: string) => string][] = [
@@ -30,11 +30,13 @@ const FOREIGN_FORMATS: [magic: string, name: string, convert: (path: string) => 
 function refuseForeignFormat(path: string, contents: Bytes): void {
   const head = contents.slice(0, 32).read().toString('latin1');
   const [, name, convert] = FOREIGN_FORMATS.find(([magic]) => head.startsWith(magic)) ?? [];
-  if (convert) throw new InputError(`${path}: it is ${name}, not a raw disk image. Convert it with: ${convert(quoted(path))}`);
+  if (convert)
+    throw new InputError(`${path}: it is ${name}, not a raw disk image. Convert it with: ${convert(quoteWord(path))}`);
 }
 
 function detectSectorSize(name: string, contents: Bytes): number {
-  const hasGptAt = (offset: number): boolean => offset > 0 && contents.slice(offset, 8).read().toString('latin1') === GPT_SIGNATURE;
+  const hasGptAt = (offset: number): boolean =>
+    offset > 0 && contents.slice(offset, 8).read().toString('latin1') === GPT_SIGNATURE;
   const hasFatOf = (size: number): boolean =>
     placesOf(new Disk(name, contents, size)).some(({ region }) => readGeometry(region)?.sectorSize === size);
   const sizes = [512, 4096];
@@ -65,25 +67,26 @@ function checkIsWholeDisk(disk: Disk): void {
 export interface OpenedImage {
   readonly contents: Bytes;
   readonly sectorSize: number;
-  readonly compressed: boolean;
 }
 
+export const isCompressed = (path: string): boolean => detectCompression(openFile(path)) !== undefined;
+
 /** A file's content, unpacked if it is compressed. */
-export async function openUnpacked(path: string): Promise<{ contents: Bytes; compressed: boolean }> {
+export async function openUnpacked(path: string): Promise<Bytes> {
   const file = openFile(path);
   const compression = detectCompression(file);
-  if (!compression) return { contents: file, compressed: false };
+  if (!compression) return file;
   const { data, problem } = await unpack(file, compression, path, fileVersion(path));
   if (problem) throw new InputError(`${path}: ${problem}`);
-  return { contents: data, compressed: true };
+  return data;
 }
 
 export async function openImage(path: string, givenSectorSize?: number): Promise<OpenedImage> {
-  const { contents, compressed } = await openUnpacked(path);
+  const contents = await openUnpacked(path);
   refuseForeignFormat(path, contents);
   const sectorSize = givenSectorSize ?? detectSectorSize(path, contents);
   checkIsWholeDisk(new Disk(path, contents, sectorSize));
-  return { contents, sectorSize, compressed };
+  return { contents, sectorSize };
 }
 
 /** Stores the sectors in which the disk differs from its file, and no others. Returns how many there were. */
@@ -97,7 +100,7 @@ export function writeBack(path: string, { initial, contents, sectorSize }: Disk)
     }
   }
   if (changed.size === 0) return 0;
-  if (detectCompression(openFile(path))) throw new InputError(`${path}: cannot change a compressed image; unpack it first`);
+  if (isCompressed(path)) throw new InputError(`${path}: cannot change a compressed image; unpack it first`);
   const originals = [...changed.keys()].map((at) => [at, initial.slice(at, sectorSize).copy()] as const);
   onFile(path, 'write', () =>
     withDescriptor(path, 'r+', (descriptor) => {

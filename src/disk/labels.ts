@@ -16,9 +16,15 @@ export function customLabel(volume: FatVolume): string | undefined {
 }
 
 /** Best first: a readable EFILABEL, the FAT label, the GPT name, the number. */
-export function namesOf({ partition }: Place, volume: FatVolume | undefined, custom = volume && customLabel(volume)): string[] {
+export function namesOf(
+  { partition }: Place,
+  volume: FatVolume | undefined,
+  custom = volume && customLabel(volume),
+): string[] {
   const readable = custom && /^[\w.-]+$/.test(custom) ? custom : '';
-  return [readable, volume?.label ?? '', partition?.name ?? '', `p${partition?.number ?? 0}`].filter((name) => name !== '');
+  return [readable, volume?.label ?? '', partition?.name ?? '', `p${partition?.number ?? 0}`].filter(
+    (name) => name !== '',
+  );
 }
 
 export const nameOf = (place: Place, volume: FatVolume | undefined): string => namesOf(place, volume)[0] as string;

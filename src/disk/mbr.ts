@@ -64,7 +64,10 @@ export function readMbrPartitions(disk: Disk, { signature, slots }: BootRecord):
   let logical = 5;
   slots.forEach((slot, index) => {
     if (!inUse(slot) || slot.type === PROTECTIVE) return;
-    if (!EXTENDED.includes(slot.type)) return add(slot, index + 1, 0);
+    if (!EXTENDED.includes(slot.type)) {
+      add(slot, index + 1, 0);
+      return;
+    }
     const seen = new Set<number>();
     for (let lba = slot.firstLBA; !seen.has(lba) && seen.size < LIMITS.logicalPartitions; ) {
       seen.add(lba);

@@ -50,7 +50,11 @@ declare module 'fatfs' {
   }
   const fatfs: {
     createFileSystem(
-      driver: { sectorSize: number; numSectors: number; readSectors(index: number, into: Buffer, done: Callback<void>): void },
+      driver: {
+        sectorSize: number;
+        numSectors: number;
+        readSectors(index: number, into: Buffer, done: Callback<void>): void;
+      },
       options: { ro: boolean },
       ready: (error?: Error) => void,
     ): FileSystem;

@@ -21,7 +21,10 @@ function usable({ header, partitions }: GptCopy, sectorSize: number): Partition[
   if (known && known.header === header) return known.usable;
   const inRange = partitions.filter(
     ({ start, size }) =>
-      header && size > 0 && start >= header.firstUsableLba * sectorSize && start + size <= (header.lastUsableLba + 1) * sectorSize,
+      header &&
+      size > 0 &&
+      start >= header.firstUsableLba * sectorSize &&
+      start + size <= (header.lastUsableLba + 1) * sectorSize,
   );
   const result = inRange.filter((a) => !inRange.some((b) => a !== b && overlap(a, b)));
   usableOf.set(partitions, { header, usable: result });
@@ -46,7 +49,13 @@ export function readPartitionTable(disk: Disk): PartitionTable {
     return { kind: 'none', partitions: [] };
   }
   const good = [primary, backup].find((copy) => !copy.damage);
-  return { kind: 'gpt', protective, primary, backup, partitions: protective && good ? usable(good, disk.sectorSize) : [] };
+  return {
+    kind: 'gpt',
+    protective,
+    primary,
+    backup,
+    partitions: protective && good ? usable(good, disk.sectorSize) : [],
+  };
 }
 
 /** A partition, or a whole disk that has no table. */
@@ -65,7 +74,8 @@ export function placesOf(disk: Disk, table = readPartitionTable(disk)): Place[] 
   }));
 }
 
-export const samePlace = (a: Place, b: Place): boolean => a.disk === b.disk && a.partition?.number === b.partition?.number;
+export const samePlace = (a: Place, b: Place): boolean =>
+  a.disk === b.disk && a.partition?.number === b.partition?.number;
 
 /** What the place held when the simulation began. */
 export const initialContents = ({ disk, partition }: Place): Bytes =>

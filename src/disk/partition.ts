@@ -25,4 +25,5 @@ export interface Partition {
   readonly container?: number;
 }
 
-export const isEsp = ({ type }: Partition): boolean => type === PARTITION_TYPES.esp.gpt || type === PARTITION_TYPES.esp.mbr;
+export const isEsp = ({ type }: Partition): boolean =>
+  type === PARTITION_TYPES.esp.gpt || type === PARTITION_TYPES.esp.mbr;

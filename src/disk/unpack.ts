@@ -53,10 +53,18 @@ const DECODERS: Record<Compression, Decoder> = {
   },
   async xz(input, emit) {
     const { XzReadableStream } = (await import('xz-decompress')).default;
-    if (input.slice(Math.max(0, input.size - 64)).read().toString('latin1').replace(/\0+$/, '').slice(-2) !== 'YZ') {
+    if (
+      input
+        .slice(Math.max(0, input.size - 64))
+        .read()
+        .toString('latin1')
+        .replace(/\0+$/, '')
+        .slice(-2) !== 'YZ'
+    ) {
       throw new Error('unexpected end of file');
     }
-    for await (const chunk of new XzReadableStream(Readable.toWeb(Readable.from(blocks(input), { objectMode: false })))) emit(chunk);
+    for await (const chunk of new XzReadableStream(Readable.toWeb(Readable.from(blocks(input), { objectMode: false }))))
+      emit(chunk);
   },
   async zstd(input, emit) {
     const decoder = new (await import('fzstd')).Decompress(emit);
@@ -80,7 +88,9 @@ async function spool(input: Bytes, compression: Compression, name: string): Prom
   const limitGiB = Number(process.env.EBGSIM_MAX_UNPACKED_GIB) || LIMITS.unpackedGiB;
   const check = (size: number): void => {
     if (size <= limitGiB * GIB) return;
-    throw new InputError(`${name}: it unpacks to more than the limit of ${limitGiB} GiB (EBGSIM_MAX_UNPACKED_GIB raises it)`);
+    throw new InputError(
+      `${name}: it unpacks to more than the limit of ${limitGiB} GiB (EBGSIM_MAX_UNPACKED_GIB raises it)`,
+    );
   };
   check(announcedSize(input));
   const verb = `unpack it into ${tmpdir()}`;
@@ -95,7 +105,9 @@ async function spool(input: Bytes, compression: Compression, name: string): Prom
   try {
     await DECODERS[compression](input, (chunk) => {
       check(size + chunk.length);
-      onFile(name, verb, () => writeSparse(descriptor, Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length), size));
+      onFile(name, verb, () =>
+        writeSparse(descriptor, Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length), size),
+      );
       size += chunk.length;
     });
   } catch (error) {

@@ -16,7 +16,10 @@ export function readWithFatfs({ region, geometry }: FatVolume, path: string): Pr
       sectorSize,
       numSectors: region.size / sectorSize,
       readSectors(index: number, into: Buffer, done: (error: null) => void): void {
-        region.peek(index * sectorSize, into.length).read().copy(into);
+        region
+          .peek(index * sectorSize, into.length)
+          .read()
+          .copy(into);
         queueMicrotask(() => done(null));
       },
     };

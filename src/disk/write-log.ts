@@ -76,7 +76,8 @@ export function replay(entries: readonly LogEntry[], { after, torn = 0, lost = [
         if (length > 0) data = data.with(start, disk.contents.slice(offset + start, length));
       }
       disk.contents = disk.contents.with(offset, data);
-      if (done > 0) played.push(done === entry.sectors && data === entry.data ? entry : { ...entry, sectors: done, data });
+      if (done > 0)
+        played.push(done === entry.sectors && data === entry.data ? entry : { ...entry, sectors: done, data });
     } else if (done === entry.sectors) {
       if (entry.kind === 'atomic') entry.apply();
       played.push(entry);

@@ -4,7 +4,13 @@ import { hex4 } from '../base/text.js';
 import { mbrPartUuid } from '../disk/mbr.js';
 import type { Place } from '../disk/partition-table.js';
 import { pack } from '../formats/integers.js';
-import { buildLoadOption, type HardDriveNode, LOAD_OPTION_ACTIVE, type LoadOption, parseLoadOption } from '../formats/load-option.js';
+import {
+  buildLoadOption,
+  type HardDriveNode,
+  LOAD_OPTION_ACTIVE,
+  type LoadOption,
+  parseLoadOption,
+} from '../formats/load-option.js';
 import { GLOBAL_VARIABLE, type Variables } from './variables.js';
 
 export const entryName = (number: number): string => `Boot${hex4(number)}`;

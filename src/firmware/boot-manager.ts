@@ -33,7 +33,13 @@ function tryEntry(session: Session, number: number, entry: LoadOption | undefine
   const candidates = session.volumes.filter(({ place }) => leadsTo(entry, place));
   const volume = candidates.find((candidate) => candidate.open(path)) ?? candidates[0];
   if (volume) return start(session, volume, path, number, fromUtf16(entry.optionalData));
-  session.emit({ type: 'load-failed', volume: null, path, status: 'EFI_NOT_FOUND', reason: "the entry's partition is on no disk" });
+  session.emit({
+    type: 'load-failed',
+    volume: null,
+    path,
+    status: 'EFI_NOT_FOUND',
+    reason: "the entry's partition is on no disk",
+  });
   return undefined;
 }
 
@@ -52,7 +58,13 @@ function* tryStoredEntries(session: Session, entries: BootEntries): Generator<At
 
 function reportNoLoader(session: Session, disk: number): void {
   const reason = `no volume of disk ${disk} that the firmware looks at has this file`;
-  session.emit({ type: 'load-failed', volume: null, path: defaultBootPath(session.arch), status: 'EFI_NOT_FOUND', reason });
+  session.emit({
+    type: 'load-failed',
+    volume: null,
+    path: defaultBootPath(session.arch),
+    status: 'EFI_NOT_FOUND',
+    reason,
+  });
 }
 
 /** The entries that EDK II appends for the disks. They are made anew at each boot and never stored. */
@@ -106,13 +118,17 @@ const U_BOOT_SCRIPTS = ['boot.scr', 'boot/boot.scr', 'extlinux/extlinux.conf', '
 function bootAsUBoot(session: Session, entries: BootEntries): Attempt {
   const path = defaultBootPath(session.arch);
   for (const disk of session.platform.disks) {
-    const bootable = placesOf(disk).flatMap(({ partition }) => (partition && (partition.active || isEsp(partition)) ? [partition.number] : []));
+    const bootable = placesOf(disk).flatMap(({ partition }) =>
+      partition && (partition.active || isEsp(partition)) ? [partition.number] : [],
+    );
     const scanned = session.volumes.filter(
-      ({ place }) => place.disk === disk && (bootable.length > 0 ? bootable : [1]).includes(place.partition?.number ?? 0),
+      ({ place }) =>
+        place.disk === disk && (bootable.length > 0 ? bootable : [1]).includes(place.partition?.number ?? 0),
     );
     for (const volume of scanned) {
       const script = U_BOOT_SCRIPTS.find((name) => volume.fat.readPath(name));
-      if (script) session.emit({ type: 'warning', message: `U-Boot would first run ${script}, which is not modelled.` });
+      if (script)
+        session.emit({ type: 'warning', message: `U-Boot would first run ${script}, which is not modelled.` });
       for (const exit of tryStoredEntries(session, entries)) {
         if (exit && exit.kind !== 'returned') return exit;
         if (exit) break; // once an entry has started, the rest of BootOrder is not tried

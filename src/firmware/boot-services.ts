@@ -39,4 +39,9 @@ export interface BootServices {
 }
 
 /** Stands in for the processor: says what a loaded image does. `viaDefaultPath` is how the firmware came to it. */
-export type Execute = (image: LoadedImage, loadOptions: string, services: BootServices, viaDefaultPath: boolean) => Exit;
+export type Execute = (
+  image: LoadedImage,
+  loadOptions: string,
+  services: BootServices,
+  viaDefaultPath: boolean,
+) => Exit;

@@ -4,7 +4,13 @@ import { fromUtf16, hex4, utf16 } from '../base/text.js';
 import { ATTR_ARCHIVE, ATTR_SYSTEM } from '../disk/fat/directory.js';
 import { type FatFile, isDirectory } from '../disk/fat/volume.js';
 import { isEsp } from '../disk/partition.js';
-import { ACCEPT_CAPSULE, FMP_CAPSULE, parseCapsuleHeader, parseCapsuleImages, REVERT_CAPSULE } from '../formats/capsule.js';
+import {
+  ACCEPT_CAPSULE,
+  FMP_CAPSULE,
+  parseCapsuleHeader,
+  parseCapsuleImages,
+  REVERT_CAPSULE,
+} from '../formats/capsule.js';
 import { guidBytes } from '../formats/guid.js';
 import { pack } from '../formats/integers.js';
 import { BootEntries, isActive, leadsTo } from './boot-entries.js';
@@ -20,7 +26,8 @@ export const CAPSULE_FOLDER = '\\EFI\\UpdateCapsule';
 export const CAPSULE_REPORT = '39B68C46-F7FB-441B-B6EC-16B0F69821F3';
 const FILE_CAPSULE_DELIVERY = 0x4;
 
-const osIndications = (variables: Variables): Buffer => Buffer.concat([variables.get('OsIndications') ?? Buffer.alloc(0)], 8);
+const osIndications = (variables: Variables): Buffer =>
+  Buffer.concat([variables.get('OsIndications') ?? Buffer.alloc(0)], 8);
 
 export function requestCapsules(variables: Variables, wanted = true): void {
   const value = osIndications(variables);
@@ -45,7 +52,8 @@ const edk2SortKey = ({ entry }: FatFile): string => entry.name.toUpperCase().rep
 
 function listCapsules(esp: Volume, edk2: boolean): FatFile[] {
   const folder = esp.open(CAPSULE_FOLDER);
-  const files = folder && isDirectory(folder) ? esp.fat.list(folder.entry.cluster).filter((file) => !isDirectory(file)) : [];
+  const files =
+    folder && isDirectory(folder) ? esp.fat.list(folder.entry.cluster).filter((file) => !isDirectory(file)) : [];
   // U-Boot means to sort by name, but compares pointers, which leaves the directory's order.
   if (!edk2) return files;
   return files
@@ -56,7 +64,10 @@ function listCapsules(esp: Volume, edk2: boolean): FatFile[] {
 function applyCapsule(platform: Platform, settings: CapsuleSettings, guid: string, body: Buffer): Refusal | undefined {
   if (guid !== FMP_CAPSULE) {
     const trial = guid === ACCEPT_CAPSULE || guid === REVERT_CAPSULE;
-    return { status: 'EFI_UNSUPPORTED', reason: trial ? 'accept and revert capsules are not modelled' : 'it is not a firmware management capsule' };
+    return {
+      status: 'EFI_UNSUPPORTED',
+      reason: trial ? 'accept and revert capsules are not modelled' : 'it is not a firmware management capsule',
+    };
   }
   const images = tryParse(() => parseCapsuleImages(body));
   if (images instanceof FormatError) return { status: 'EFI_UNSUPPORTED', reason: images.message };
@@ -70,9 +81,14 @@ function applyCapsule(platform: Platform, settings: CapsuleSettings, guid: strin
 function writeResult({ variables, settings }: Platform, number: number, guid: string, status: Status): void {
   const code = STATUS_CODES[status];
   const errorBit = code === 0 ? 0 : 0x80000000;
-  const encoded = settings.arch === 'ia32' || settings.arch === 'arm' ? pack(4, code + errorBit) : pack(4, code, errorBit);
+  const encoded =
+    settings.arch === 'ia32' || settings.arch === 'arm' ? pack(4, code + errorBit) : pack(4, code, errorBit);
   const name = `Capsule${hex4(number)}`;
-  variables.set(name, Buffer.concat([pack(4, 40 + encoded.length, 0), guidBytes(guid), Buffer.alloc(16), encoded]), CAPSULE_REPORT);
+  variables.set(
+    name,
+    Buffer.concat([pack(4, 40 + encoded.length, 0), guidBytes(guid), Buffer.alloc(16), encoded]),
+    CAPSULE_REPORT,
+  );
   variables.set('CapsuleLast', utf16(name), CAPSULE_REPORT);
 }
 
@@ -88,9 +104,12 @@ export function lastCapsuleResult(variables: Variables): { number: number; statu
 /** Applies what is waiting on the ESP. True if there was anything, after which the firmware resets. */
 export function processCapsules(platform: Platform, volumes: readonly Volume[], emit: Emit): boolean {
   const { variables, settings } = platform;
-  const requested = variables.get('OsIndications') !== undefined && (osIndications(variables).readUInt8() & FILE_CAPSULE_DELIVERY) !== 0;
+  const requested =
+    variables.get('OsIndications') !== undefined &&
+    (osIndications(variables).readUInt8() & FILE_CAPSULE_DELIVERY) !== 0;
   const { capsules } = settings;
-  if (requested && !capsules) emit({ type: 'warning', message: 'Capsules are requested, but this firmware does not apply them.' });
+  if (requested && !capsules)
+    emit({ type: 'warning', message: 'Capsules are requested, but this firmware does not apply them.' });
   if (!capsules || (!requested && capsules.needsOsIndications)) return false;
 
   const edk2 = settings.profile.family === 'edk2';
@@ -110,7 +129,10 @@ export function processCapsules(platform: Platform, volumes: readonly Volume[], 
     if (capsule instanceof FormatError) {
       emit({ type: 'capsule', file: file.entry.name, status: null, reason: capsule.message });
     } else {
-      const result: Refusal = applyCapsule(platform, capsules, capsule.guid, capsule.body) ?? { status: 'EFI_SUCCESS', reason: 'applied' };
+      const result: Refusal = applyCapsule(platform, capsules, capsule.guid, capsule.body) ?? {
+        status: 'EFI_SUCCESS',
+        reason: 'applied',
+      };
       emit({ type: 'capsule', file: file.entry.name, ...result });
       writeResult(platform, number, capsule.guid, result.status);
     }

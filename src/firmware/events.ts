@@ -7,10 +7,21 @@ export interface VolumeRef {
 }
 
 export type FirmwareEvent =
-  | { readonly type: 'gpt-damaged'; readonly disk: number; readonly copy: 'primary' | 'backup'; readonly repaired: boolean }
+  | {
+      readonly type: 'gpt-damaged';
+      readonly disk: number;
+      readonly copy: 'primary' | 'backup';
+      readonly repaired: boolean;
+    }
   | { readonly type: 'disk-unreadable'; readonly disk: number; readonly reason: string }
   | { readonly type: 'boot-entry'; readonly name: string; readonly description: string }
-  | { readonly type: 'load-failed'; readonly volume: VolumeRef | null; readonly path: string; readonly status: Status; readonly reason: string }
+  | {
+      readonly type: 'load-failed';
+      readonly volume: VolumeRef | null;
+      readonly path: string;
+      readonly status: Status;
+      readonly reason: string;
+    }
   | { readonly type: 'image-returned'; readonly status: Status }
   | { readonly type: 'nothing-to-boot'; readonly ends: 'shell' | 'menu' | 'key' | 'prompt' }
   | { readonly type: 'firmware-stuck'; readonly reason: string }

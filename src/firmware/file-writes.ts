@@ -26,7 +26,8 @@ function writeAsEdk2({ region, geometry }: FatVolume, cache: CachedRegion): void
     }
     const wholeStart = alignUp(start, pageSize);
     const wholeEnd = alignDown(end, pageSize);
-    if (wholeStart < wholeEnd) region.write(base + wholeStart, cache.peek(base + wholeStart, wholeEnd - wholeStart), write.purpose);
+    if (wholeStart < wholeEnd)
+      region.write(base + wholeStart, cache.peek(base + wholeStart, wholeEnd - wholeStart), write.purpose);
     for (const edge of [start, end]) {
       const page = Math.floor(edge / pageSize);
       if (edge % pageSize !== 0 && !dirty.has(page)) dirty.set(page, write.purpose);
@@ -55,7 +56,12 @@ function writeAsUBoot({ region, geometry }: FatVolume, cache: CachedRegion): voi
 }
 
 /** Makes a change through the firmware's driver. What it had done before an error stays done. */
-export function editAsFirmware(profile: FirmwareProfile, volume: FatVolume, subject: string, edit: (editor: FatEditor) => void): void {
+export function editAsFirmware(
+  profile: FirmwareProfile,
+  volume: FatVolume,
+  subject: string,
+  edit: (editor: FatEditor) => void,
+): void {
   const cache = new CachedRegion(volume.region);
   try {
     edit(new FatEditor(volume.through(cache), subject).allocateFromStart());

@@ -21,7 +21,10 @@ export interface EsrtEntry {
   readonly lastAttemptStatus: number;
 }
 
-export function readEsrt({ variables }: Platform, { imageGuid, factoryVersion, lowestVersion }: CapsuleSettings): EsrtEntry {
+export function readEsrt(
+  { variables }: Platform,
+  { imageGuid, factoryVersion, lowestVersion }: CapsuleSettings,
+): EsrtEntry {
   const state = Buffer.concat([variables.get(STATE_VARIABLE, imageGuid) ?? pack(4, factoryVersion)], 16);
   return {
     version: state.readUInt32LE(),
@@ -41,9 +44,12 @@ function authenticate(body: Buffer, { keys }: CapsuleSettings): Buffer | string 
 }
 
 function findMismatch(image: CapsuleImage, settings: CapsuleSettings, edk2: boolean): string | undefined {
-  if (!edk2 && image.headerVersion !== 3) return `U-Boot takes only image headers of version 3, not ${image.headerVersion}`;
-  if (image.typeGuid !== settings.imageGuid) return `it is for the image ${image.typeGuid}, and this firmware is ${settings.imageGuid}`;
-  if (image.index !== IMAGE_INDEX || image.hardwareInstance !== 0) return 'this firmware has no image of that index and instance';
+  if (!edk2 && image.headerVersion !== 3)
+    return `U-Boot takes only image headers of version 3, not ${image.headerVersion}`;
+  if (image.typeGuid !== settings.imageGuid)
+    return `it is for the image ${image.typeGuid}, and this firmware is ${settings.imageGuid}`;
+  if (image.index !== IMAGE_INDEX || image.hardwareInstance !== 0)
+    return 'this firmware has no image of that index and instance';
   return image.hasDependencies ? 'it has a dependency expression, which is not modelled' : undefined;
 }
 
@@ -53,7 +59,8 @@ export function setImage(platform: Platform, settings: CapsuleSettings, image: C
   if (mismatch) return { status: 'EFI_UNSUPPORTED', reason: mismatch };
 
   const esrt = readEsrt(platform, settings);
-  const record = (...state: number[]): void => platform.variables.set(STATE_VARIABLE, pack(4, ...state), settings.imageGuid);
+  const record = (...state: number[]): void =>
+    platform.variables.set(STATE_VARIABLE, pack(4, ...state), settings.imageGuid);
   // U-Boot keeps no record of a failed attempt.
   const fail = (refusal: Refusal, attempted: number, code: number): Refusal => {
     if (edk2) record(esrt.version, esrt.lowestVersion, attempted, code);
@@ -63,7 +70,8 @@ export function setImage(platform: Platform, settings: CapsuleSettings, image: C
   const payload = authenticate(image.body, settings);
   if (typeof payload === 'string') return fail({ status: 'EFI_SECURITY_VIOLATION', reason: payload }, 0, NOT_AUTHENTIC);
   const header = parsePayloadHeader(payload);
-  if (!header && edk2) return fail({ status: 'EFI_ABORTED', reason: 'its payload has no version header' }, 0, UNREADABLE_VERSION);
+  if (!header && edk2)
+    return fail({ status: 'EFI_ABORTED', reason: 'its payload has no version header' }, 0, UNREADABLE_VERSION);
   const { version, lowestSupported, firmware } = header ?? { version: 0, lowestSupported: 0, firmware: payload };
   if (version < esrt.lowestVersion) {
     const reason = `its version ${version} is below the lowest supported version, ${esrt.lowestVersion}`;

@@ -29,7 +29,12 @@ export function loadImage({ settings, variables }: Platform, volume: Volume, pat
   const file = volume.open(path);
   if (!file) {
     const slashes = !profile.forwardSlashes && path.includes('/');
-    const reason = path === '' ? 'the path is empty' : slashes ? 'this firmware does not take "/" in a path' : 'there is no such file';
+    const reason =
+      path === ''
+        ? 'the path is empty'
+        : slashes
+          ? 'this firmware does not take "/" in a path'
+          : 'there is no such file';
     return { status: 'EFI_NOT_FOUND', reason };
   }
   if (isDirectory(file)) return { status: 'EFI_NOT_FOUND', reason: 'it is a directory' };

@@ -3,12 +3,31 @@ import { createHash, type X509Certificate } from 'node:crypto';
 import { Bytes, newSourceId } from '../base/bytes.js';
 import { ContentCache } from '../base/cache.js';
 import { FormatError, tryParse } from '../base/errors.js';
-import { buildEfiTime, parseVariableUpdate, readEfiTime, signedPartOfUpdate, wrapSignature } from '../formats/authentication.js';
+import {
+  buildEfiTime,
+  parseVariableUpdate,
+  readEfiTime,
+  signedPartOfUpdate,
+  wrapSignature,
+} from '../formats/authentication.js';
 import { authenticodeHash, type ImageSignature, readSignatures } from '../formats/authenticode.js';
 import { DerNode } from '../formats/der.js';
 import type { PeImage } from '../formats/pe.js';
-import { buildSignedData, chainsTo, parseCertificate, parseSignedData, type SignedData, type Signer, subjectOf } from '../formats/pkcs7.js';
-import { buildSignatureLists, parseSignatureLists, SIGNATURE_TYPES, type SignatureEntry } from '../formats/signature-list.js';
+import {
+  buildSignedData,
+  chainsTo,
+  parseCertificate,
+  parseSignedData,
+  type SignedData,
+  type Signer,
+  subjectOf,
+} from '../formats/pkcs7.js';
+import {
+  buildSignatureLists,
+  parseSignatureLists,
+  SIGNATURE_TYPES,
+  type SignatureEntry,
+} from '../formats/signature-list.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { Refusal } from './status.js';
 import { GLOBAL_VARIABLE, STORED, type Variables } from './variables.js';
@@ -16,12 +35,17 @@ import { GLOBAL_VARIABLE, STORED, type Variables } from './variables.js';
 const IMAGE_SECURITY_DATABASE = 'D719B2CB-3D3A-4596-A3BC-DAD00E67656F';
 const AUTHENTICATED = STORED | 0x20;
 const APPEND_WRITE = 0x40;
-const CERTIFICATE_HASHES = { sha256: SIGNATURE_TYPES.x509Sha256, sha384: SIGNATURE_TYPES.x509Sha384, sha512: SIGNATURE_TYPES.x509Sha512 };
+const CERTIFICATE_HASHES = {
+  sha256: SIGNATURE_TYPES.x509Sha256,
+  sha384: SIGNATURE_TYPES.x509Sha384,
+  sha512: SIGNATURE_TYPES.x509Sha512,
+};
 
 export const KEY_VARIABLES = ['PK', 'KEK', 'db', 'dbx'] as const;
 export type KeyVariable = (typeof KEY_VARIABLES)[number];
 
-const guidOf = (name: KeyVariable): string => (name === 'PK' || name === 'KEK' ? GLOBAL_VARIABLE : IMAGE_SECURITY_DATABASE);
+const guidOf = (name: KeyVariable): string =>
+  name === 'PK' || name === 'KEK' ? GLOBAL_VARIABLE : IMAGE_SECURITY_DATABASE;
 
 export const keyVariable = (name: KeyVariable, entries: readonly SignatureEntry[], time?: Buffer): Variable => ({
   name,
@@ -62,7 +86,8 @@ export class KeyDatabase {
   objection(signature: Buffer, data: Buffer): string | undefined {
     const signedData = tryParse(() => parseSignedData(signature));
     if (signedData instanceof FormatError) return `its signature is malformed: ${signedData.message}`;
-    if (this.anchorsOf(signedData).length === 0) return `it is signed by "${subjectOf(signedData.chain[0])}", which is not trusted`;
+    if (this.anchorsOf(signedData).length === 0)
+      return `it is signed by "${subjectOf(signedData.chain[0])}", which is not trusted`;
     return signedData.covers(Bytes.of(data)) ? undefined : 'its signature does not match its content';
   }
 }
@@ -97,7 +122,9 @@ function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase): string | null
   if (anchors[0]) return `the certificate "${subjectOf(anchors[0])}" is revoked in dbx`;
   if (intact[0]) return `it is signed by "${subjectOf(intact[0].chain[0])}", which db does not trust`;
   if (readable.length > 0) return 'it was altered after it was signed: the signature does not match';
-  return all[0] instanceof FormatError ? `its signature is malformed: ${all[0].message}` : 'it is not signed, and its hash is not in db';
+  return all[0] instanceof FormatError
+    ? `its signature is malformed: ${all[0].message}`
+    : 'it is not signed, and its hash is not in db';
 }
 
 const verdicts = new ContentCache<string | null>();
@@ -120,7 +147,13 @@ function lastUpdateTime(variables: Variables, name: KeyVariable): number {
 }
 
 /** An .auth file that is one second newer than the variable. */
-export function signKeyUpdate(variables: Variables, name: KeyVariable, entries: readonly SignatureEntry[], append: boolean, signer: Signer): Buffer {
+export function signKeyUpdate(
+  variables: Variables,
+  name: KeyVariable,
+  entries: readonly SignatureEntry[],
+  append: boolean,
+  signer: Signer,
+): Buffer {
   const time = buildEfiTime(lastUpdateTime(variables, name) + 1);
   const data = buildSignatureLists(entries);
   const signature = buildSignedData(signedPartOfUpdate(name, guidOf(name), attributesOf(append), time, data), signer);
@@ -128,7 +161,13 @@ export function signKeyUpdate(variables: Variables, name: KeyVariable, entries: 
 }
 
 /** SetVariable for a key database: PK guards them all, and KEK guards db and dbx too. */
-export function applyKeyUpdate(variables: Variables, name: KeyVariable, update: Buffer, append: boolean, secureBoot: boolean): Refusal | undefined {
+export function applyKeyUpdate(
+  variables: Variables,
+  name: KeyVariable,
+  update: Buffer,
+  append: boolean,
+  secureBoot: boolean,
+): Refusal | undefined {
   const refuse = (reason: string): Refusal => ({ status: 'EFI_SECURITY_VIOLATION', reason });
   const parsed = tryParse(() => {
     const parts = parseVariableUpdate(update);
@@ -142,12 +181,15 @@ export function applyKeyUpdate(variables: Variables, name: KeyVariable, update: 
   const setupMode = !secureBoot && !variables.get('PK');
   const signed = signedPartOfUpdate(name, guidOf(name), attributesOf(append), time, data);
   const objection = setupMode ? undefined : trusted.objection(signature, signed);
-  if (objection) return refuse(`${objection} (${guards.join(' or ')} must sign it, for this variable and this kind of write)`);
+  if (objection)
+    return refuse(`${objection} (${guards.join(' or ')} must sign it, for this variable and this kind of write)`);
   const newer = readEfiTime(time) > lastUpdateTime(variables, name);
   if (!append && !newer) return refuse(`it is not newer than the last update of ${name}`);
 
   const kept = append ? readDatabase(variables, name) : EMPTY;
   const added = entries.filter((entry) => !kept.has(entry.type, entry.data));
-  variables.put(keyVariable(name, [...kept.entries, ...added], newer ? time : variables.find(name, guidOf(name))?.time));
+  variables.put(
+    keyVariable(name, [...kept.entries, ...added], newer ? time : variables.find(name, guidOf(name))?.time),
+  );
   return undefined;
 }

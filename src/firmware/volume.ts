@@ -1,5 +1,6 @@
 // The simple file system protocol: UEFI 2.10 section 13.4.
 import type { Bytes } from '../base/bytes.js';
+import type { Disk } from '../disk/disk.js';
 import { ATTR_READ_ONLY } from '../disk/fat/directory.js';
 import { type FatEditor, FatError } from '../disk/fat/editor.js';
 import { overwriteFile, removeFile } from '../disk/fat/files.js';
@@ -8,7 +9,6 @@ import { type FatFile, FatVolume, isDirectory, splitPath } from '../disk/fat/vol
 import { restoreGptCopy } from '../disk/gpt.js';
 import { customLabel, namesOf } from '../disk/labels.js';
 import { type PartitionTable, type Place, placesOf, readPartitionTable } from '../disk/partition-table.js';
-import type { Disk } from '../disk/disk.js';
 import type { Emit, VolumeRef } from './events.js';
 import { editAsFirmware } from './file-writes.js';
 import type { Platform } from './platform.js';
@@ -29,10 +29,19 @@ export class Volume {
   ) {
     const { disk, partition } = place;
     this.customLabel = customLabel(fat);
-    this.ref = { disk: disk.index, partition: partition?.number ?? null, label: namesOf(place, fat, this.customLabel ?? '')[0] as string };
+    this.ref = {
+      disk: disk.index,
+      partition: partition?.number ?? null,
+      label: namesOf(place, fat, this.customLabel ?? '')[0] as string,
+    };
     // EDK II makes a logical partition a child of its extended partition; U-Boot makes it a child of the disk.
     const container = profile.family === 'edk2' && partition?.container ? [`HD(${partition.container})`] : [];
-    this.devicePath = ['PciRoot(0)', `Pci(${disk.index})`, ...container, ...(partition ? [`HD(${partition.number})`] : [])];
+    this.devicePath = [
+      'PciRoot(0)',
+      `Pci(${disk.index})`,
+      ...container,
+      ...(partition ? [`HD(${partition.number})`] : []),
+    ];
   }
 
   get label(): string {
@@ -56,7 +65,8 @@ export class Volume {
   overwrite(file: FatFile, data: Bytes): Refusal | undefined {
     const edk2 = this.profile.family === 'edk2';
     if (isDirectory(file)) return { status: 'EFI_UNSUPPORTED', reason: 'it is a directory' };
-    if (edk2 && file.entry.attributes & ATTR_READ_ONLY) return { status: 'EFI_ACCESS_DENIED', reason: 'the file is marked read-only' };
+    if (edk2 && file.entry.attributes & ATTR_READ_ONLY)
+      return { status: 'EFI_ACCESS_DENIED', reason: 'the file is marked read-only' };
     return this.edit(file, (editor) => overwriteFile(editor, file, data));
   }
 

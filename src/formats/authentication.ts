@@ -36,8 +36,13 @@ export function parseVariableUpdate(buffer: Buffer): VariableUpdate {
 }
 
 /** What the signature of an update covers. */
-export const signedPartOfUpdate = (name: string, guid: string, attributes: number, time: Buffer, data: Buffer): Buffer =>
-  Buffer.concat([utf16(name), guidBytes(guid), pack(4, attributes), time, data]);
+export const signedPartOfUpdate = (
+  name: string,
+  guid: string,
+  attributes: number,
+  time: Buffer,
+  data: Buffer,
+): Buffer => Buffer.concat([utf16(name), guidBytes(guid), pack(4, attributes), time, data]);
 
 /** An EFI_TIME as seconds since 1970. */
 export const readEfiTime = (time: Buffer): number =>
@@ -45,6 +50,12 @@ export const readEfiTime = (time: Buffer): number =>
 
 export function buildEfiTime(seconds: number): Buffer {
   const date = new Date(seconds * 1000);
-  const rest = [date.getUTCMonth() + 1, date.getUTCDate(), date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds()];
+  const rest = [
+    date.getUTCMonth() + 1,
+    date.getUTCDate(),
+    date.getUTCHours(),
+    date.getUTCMinutes(),
+    date.getUTCSeconds(),
+  ];
   return Buffer.concat([pack(2, date.getUTCFullYear()), pack(1, ...rest)], EFI_TIME);
 }

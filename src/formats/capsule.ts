@@ -83,5 +83,9 @@ export function buildCapsule(typeGuid: string, content: VersionedFirmware, signe
   const fmpHeader = [pack(4, 1), pack(2, 0, 1), pack(8, 16)];
   const imageHeader = [pack(4, 3), guidBytes(typeGuid), pack(4, 1, image.length, 0), pack(8, 0, signer ? 1 : 0)];
   const body = Buffer.concat([...fmpHeader, ...imageHeader, image]);
-  return Buffer.concat([guidBytes(FMP_CAPSULE), pack(4, CAPSULE_HEADER, PERSIST_ACROSS_RESET, CAPSULE_HEADER + body.length), body]);
+  return Buffer.concat([
+    guidBytes(FMP_CAPSULE),
+    pack(4, CAPSULE_HEADER, PERSIST_ACROSS_RESET, CAPSULE_HEADER + body.length),
+    body,
+  ]);
 }

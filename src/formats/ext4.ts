@@ -54,7 +54,8 @@ class Ext4 {
     for (let at = 12 * node.readUInt16LE(2); at >= 12; at -= 12) {
       const distance = logical - node.readUInt32LE(at);
       if (distance < 0) continue;
-      if (node.readUInt16LE(6) > 0) return this.byExtents(this.block(node.readUIntLE(at + 4, 6)), logical, levelsLeft - 1);
+      if (node.readUInt16LE(6) > 0)
+        return this.byExtents(this.block(node.readUIntLE(at + 4, 6)), logical, levelsLeft - 1);
       const start = node.readUInt16LE(at + 6) * 2 ** 32 + node.readUInt32LE(at + 8);
       return distance < node.readUInt16LE(at + 4) ? start + distance : 0;
     }
@@ -85,7 +86,8 @@ class Ext4 {
     for (let at = 0; at < entries.length; at += entries.readUInt16LE(at + 4)) {
       if (entries.readUInt16LE(at + 4) < 12) throw new FormatError('a directory is malformed');
       const number = entries.readUInt32LE(at);
-      if (number && entries.toString('utf8', at + 8, at + 8 + entries.readUInt8(at + 6)) === name) return this.inode(number);
+      if (number && entries.toString('utf8', at + 8, at + 8 + entries.readUInt8(at + 6)) === name)
+        return this.inode(number);
     }
     return undefined;
   }
@@ -142,14 +144,22 @@ export function buildExt4(uuid: string, osRelease: string): Bytes {
 
   let nextBlock = inodeTable + 2;
   const addInode = (number: number, mode: number, links: number, content: Buffer): void => {
-    const fields = [pack(2, mode, 0), pack(4, content.length, 0, 0, 0, 0), pack(2, 0, links), pack(4, 2, 0, 0, nextBlock)];
+    const fields = [
+      pack(2, mode, 0),
+      pack(4, content.length, 0, 0, 0, 0),
+      pack(2, 0, links),
+      pack(4, 2, 0, 0, nextBlock),
+    ];
     put(inodeTable, (number - 1) * 128, ...fields);
     put(nextBlock++, 0, content);
   };
   const addDirectory = (number: number, links: number, children: Record<string, number>): void => {
     const entries = Object.entries({ '.': number, '..': ROOT_INODE, ...children }).map(([name, inode], index, all) => {
       const length = index === all.length - 1 ? BLOCK - 20 * index : 20;
-      return Buffer.concat([pack(4, inode), pack(2, length), pack(1, name.length, inode === file ? 1 : 2), Buffer.from(name)], length);
+      return Buffer.concat(
+        [pack(4, inode), pack(2, length), pack(1, name.length, inode === file ? 1 : 2), Buffer.from(name)],
+        length,
+      );
     });
     addInode(number, S_IFDIR | 0o755, links, Buffer.concat(entries));
   };

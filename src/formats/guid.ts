@@ -23,7 +23,8 @@ export const readUuid = (buffer: Buffer, offset = 0): string =>
     .toUpperCase()
     .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 
-export const readGuid = (buffer: Buffer, offset = 0): string => readUuid(swapFields(Buffer.from(sixteen(buffer, offset))));
+export const readGuid = (buffer: Buffer, offset = 0): string =>
+  readUuid(swapFields(Buffer.from(sixteen(buffer, offset))));
 
 export const uuidBytes = (uuid: string): Buffer => Buffer.from(uuid.replaceAll('-', ''), 'hex');
 export const guidBytes = (guid: string): Buffer => swapFields(uuidBytes(guid));

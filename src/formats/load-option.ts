@@ -38,7 +38,12 @@ export function parseLoadOption(buffer: Buffer): LoadOption {
     if (node.length < 4) throw new FormatError('its device path has an empty node');
     if (node[0] === MEDIA && node[1] === HARD_DRIVE) {
       const signature = node[41] === 2 ? readGuid(node, 24) : node.readUInt32LE(24);
-      partition = { number: node.readUInt32LE(4), firstSector: readU64(node, 8), sectors: readU64(node, 16), signature };
+      partition = {
+        number: node.readUInt32LE(4),
+        firstSector: readU64(node, 8),
+        sectors: readU64(node, 16),
+        signature,
+      };
     } else if (node[0] === MEDIA && node[1] === FILE_PATH) {
       path = (path === undefined ? '' : `${path}\\`) + fromUtf16(node, 4);
     }
@@ -62,7 +67,13 @@ export function buildLoadOption({ attributes, description, partition, path, opti
     ...(path === undefined ? [] : [node(MEDIA, FILE_PATH, utf16(`${path}\0`))]),
     node(END, 0xff, Buffer.alloc(0)),
   ]);
-  return Buffer.concat([pack(4, attributes), pack(2, devicePath.length), utf16(`${description}\0`), devicePath, optionalData]);
+  return Buffer.concat([
+    pack(4, attributes),
+    pack(2, devicePath.length),
+    utf16(`${description}\0`),
+    devicePath,
+    optionalData,
+  ]);
 }
 
 export function describeHardDrive({ number, firstSector, sectors, signature }: HardDriveNode): string {

@@ -102,7 +102,8 @@ export function checkPeExtent(image: PeImage): PeImage {
   for (const { name, offset, size, virtualAddress } of image.sections) {
     if (size === 0) continue;
     if (offset + size > bytes.size) throw new FormatError(`it is cut short within its section ${name}`);
-    if (Math.min(offset, virtualAddress) < sizeOfHeaders) throw new FormatError(`its section ${name} overlaps its headers`);
+    if (Math.min(offset, virtualAddress) < sizeOfHeaders)
+      throw new FormatError(`its section ${name} overlaps its headers`);
   }
   if (certificates?.size && certificates.offset + certificates.size > bytes.size) {
     throw new FormatError('it is cut short within its signature');

@@ -102,7 +102,10 @@ export function parseSignedData(buffer: Buffer): SignedData {
   const algorithm = digestName(signerInfo.child(2));
   const attributes = signerInfo.child(3).tag === TAG.context0 ? signerInfo.child(3) : undefined;
   const signature = signerInfo.child(attributes ? 5 : 4).content;
-  const claimedDigest = attributes?.children.find((item) => item.child(0).oid === OID.messageDigest)?.child(1).child(0);
+  const claimedDigest = attributes?.children
+    .find((item) => item.child(0).oid === OID.messageDigest)
+    ?.child(1)
+    .child(0);
   return {
     content: signedData.child(2).children[1]?.children[0],
     chain: chainFrom(signer, carried),

@@ -8,6 +8,7 @@ const EXPONENT = 65537n;
 const PRIME_BYTES = 128;
 const SHA256_WITH_RSA = '1.2.840.113549.1.1.11';
 const COMMON_NAME = '2.5.4.3';
+const NAME_PREFIX = 'ebgsim test key ';
 
 function seededPrime(seed: string): bigint {
   const topBits = 3n << BigInt(PRIME_BYTES * 8 - 2);
@@ -57,8 +58,11 @@ export function testKey(name: string): Signer {
   let signer = signers.get(name);
   if (!signer) {
     const privateKey = seededRsaKey(name);
-    signer = { privateKey, certificate: selfSigned(`ebgsim test key ${name}`, privateKey) };
+    signer = { privateKey, certificate: selfSigned(NAME_PREFIX + name, privateKey) };
     signers.set(name, signer);
   }
   return signer;
 }
+
+export const testKeyNameOf = ({ subject }: X509Certificate): string | undefined =>
+  subject?.startsWith(`CN=${NAME_PREFIX}`) ? subject.slice(`CN=${NAME_PREFIX}`.length) : undefined;

@@ -49,7 +49,13 @@ export function parseVariableStore(file: Buffer): Variable[] {
     const state = file[at + 2];
     if (state === VAR_ADDED || (state === VAR_IN_DELETED_TRANSITION && !live.has(guid + name))) {
       const time = authenticated ? file.subarray(at + 16, at + 32) : undefined;
-      live.set(guid + name, { name, guid, attributes: file.readUInt32LE(at + 4), data: file.subarray(dataAt, next), time });
+      live.set(guid + name, {
+        name,
+        guid,
+        attributes: file.readUInt32LE(at + 4),
+        data: file.subarray(dataAt, next),
+        time,
+      });
     }
     at = alignUp(next, 4);
   }
@@ -65,7 +71,13 @@ export function fillVariableStore(template: Buffer, variables: readonly Variable
   for (const { name, guid, attributes, data, time = Buffer.alloc(16) } of variables) {
     const encodedName = utf16(`${name}\0`);
     const header = [pack(2, START_ID, VAR_ADDED), pack(4, attributes, 0, 0), time];
-    const record = Buffer.concat([...header, pack(4, 0, encodedName.length, data.length), guidBytes(guid), encodedName, data]);
+    const record = Buffer.concat([
+      ...header,
+      pack(4, 0, encodedName.length, data.length),
+      guidBytes(guid),
+      encodedName,
+      data,
+    ]);
     if (at + record.length > end) throw new FormatError('the variables do not fit in it');
     at = alignUp(at + record.copy(file, at), 4);
   }

@@ -25,7 +25,8 @@ export class DeviceFiles implements FileAccess {
     const { partition, path } = splitDevicePath(devicePath);
     const volume = this.linux.volume(this.place(partition));
     const file = volume?.find(splitPath(path));
-    if (!volume || !file) throw new CommandFailure(`${devicePath}: ${volume ? 'there is no such file' : 'the partition holds no FAT'}`);
+    if (!volume || !file)
+      throw new CommandFailure(`${devicePath}: ${volume ? 'there is no such file' : 'the partition holds no FAT'}`);
     return { volume, file };
   }
 

@@ -10,11 +10,18 @@ export type DeviceName =
 
 /** Undefined for a form that says nothing that we can look up, such as a file system's UUID. */
 export function parseDeviceName(text: string): DeviceName | undefined {
-  const [, key, value = ''] = /^(?:(PARTUUID|PARTLABEL|LABEL)=|\/dev\/disk\/by-(partuuid|partlabel|label)\/)(.+)$/.exec(text)?.filter(Boolean) ?? [];
+  const [, key, value = ''] =
+    /^(?:(PARTUUID|PARTLABEL|LABEL)=|\/dev\/disk\/by-(partuuid|partlabel|label)\/)(.+)$/.exec(text)?.filter(Boolean) ??
+    [];
   if (key) return { by: key.toLowerCase() as 'partuuid' | 'partlabel' | 'label', value: value.replaceAll('"', '') };
-  const [, letter, number] = /^(?:\/dev\/)?(?:(?:sd|vd|xvd|hd)([a-zX])|(?:mmcblk\d+|nvme\d+n\d+)p)(\d+)$/.exec(text) ?? [];
+  const [, letter, number] =
+    /^(?:\/dev\/)?(?:(?:sd|vd|xvd|hd)([a-zX])|(?:mmcblk\d+|nvme\d+n\d+)p)(\d+)$/.exec(text) ?? [];
   if (!number) return undefined;
-  return { by: 'number', number: Number(number), diskIndex: letter && letter !== 'X' ? letter.charCodeAt(0) - 97 : undefined };
+  return {
+    by: 'number',
+    number: Number(number),
+    diskIndex: letter && letter !== 'X' ? letter.charCodeAt(0) - 97 : undefined,
+  };
 }
 
 /** A device node's disk is `home`, unless its letter counts to another disk that is there. */

@@ -1,7 +1,16 @@
 // One env by key, as libebgenv and its tools read and change it. Keys and values are 8-bit text.
 import type { Bytes } from '../base/bytes.js';
 import { decodeEnv, type Env, type EnvNumbers, STRING_OFFSETS } from '../bootloader/env.js';
-import { decodeUserValue, deleteUserVariable, encodeUserValue, findUserVariable, readUserArea, setUserVariable, type UserType, type UserValue } from '../bootloader/user-variables.js';
+import {
+  decodeUserValue,
+  deleteUserVariable,
+  encodeUserValue,
+  findUserVariable,
+  readUserArea,
+  setUserVariable,
+  type UserType,
+  type UserValue,
+} from '../bootloader/user-variables.js';
 import type { ToolSettings } from './tool-versions.js';
 
 const TEXT_KEYS = new Map<string, keyof typeof STRING_OFFSETS>([
@@ -48,7 +57,13 @@ export function leadingInt(text: string): number | undefined {
 }
 
 /** `error` says why the value was not stored. */
-export function setValue(env: Env, key: string, value: UserValue, type: UserType, { signedChars }: ToolSettings): { env: Env; error?: string } {
+export function setValue(
+  env: Env,
+  key: string,
+  value: UserValue,
+  type: UserType,
+  { signedChars }: ToolSettings,
+): { env: Env; error?: string } {
   const text = TEXT_KEYS.get(key);
   if (text) {
     const widen = (char: string): string => String.fromCharCode(0xff00 | char.charCodeAt(0));
@@ -65,5 +80,7 @@ export function setValue(env: Env, key: string, value: UserValue, type: UserType
 
 /** A built-in string becomes empty, and a built-in number stays. */
 export function deleteValue(env: Env, key: string, settings: ToolSettings): Env {
-  return isBuiltInKey(key) ? setValue(env, key, '', 'string', settings).env : env.withUser(deleteUserVariable(env.user, key));
+  return isBuiltInKey(key)
+    ? setValue(env, key, '', 'string', settings).env
+    : env.withUser(deleteUserVariable(env.user, key));
 }

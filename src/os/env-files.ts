@@ -15,14 +15,24 @@ import { EnvError, type EnvFile, type FindEnvFiles } from './libebgenv.js';
 import type { Linux } from './linux.js';
 import type { ToolSettings } from './tool-versions.js';
 
-const PROBED_TYPES: readonly (string | number)[] = [PARTITION_TYPES.esp.gpt, PARTITION_TYPES.data.gpt, 0x01, 0x04, 0x06, 0x0b, 0x0c, 0x0e];
+const PROBED_TYPES: readonly (string | number)[] = [
+  PARTITION_TYPES.esp.gpt,
+  PARTITION_TYPES.data.gpt,
+  0x01,
+  0x04,
+  0x06,
+  0x0b,
+  0x0c,
+  0x0e,
+];
 
 /** The library parses partition tables itself, and less well than firmware does. Read from its source. */
 export function whyToolsOverlook({ disk, partition }: Place): string | undefined {
   if (!partition) return 'the disk has no partition table';
   if (!PROBED_TYPES.includes(partition.type)) return "its partition type is not one of FAT's";
   const table = readPartitionTable(disk);
-  if (disk.sectorSize !== 512 && (table.kind === 'gpt' || partition.container)) return 'the tools take every sector to have 512 bytes';
+  if (disk.sectorSize !== 512 && (table.kind === 'gpt' || partition.container))
+    return 'the tools take every sector to have 512 bytes';
   if (table.kind === 'gpt' && table.primary.partitions[partition.number - 1]?.number !== partition.number) {
     return 'the tools read only the primary GPT, and stop at its first unused entry';
   }
@@ -70,10 +80,16 @@ function envFileOn(linux: Linux, place: Place, { envFile, userSize, mountsSynchr
     write(data) {
       try {
         linux.withMount(place, ({ volume, name, cached }) =>
-          (mountsSynchronously && !cached ? writeSynchronously : writeFile)(new FatEditor(volume, `${name}/${envFile}`), envFile, data),
+          (mountsSynchronously && !cached ? writeSynchronously : writeFile)(
+            new FatEditor(volume, `${name}/${envFile}`),
+            envFile,
+            data,
+          ),
         );
       } catch (error) {
-        throw error instanceof FatError ? new EnvError(`cannot write ${linux.namesOf(place)[0]}/${envFile}: ${error.message}`) : error;
+        throw error instanceof FatError
+          ? new EnvError(`cannot write ${linux.namesOf(place)[0]}/${envFile}: ${error.message}`)
+          : error;
       }
     },
   };
@@ -83,7 +99,9 @@ function explainCount(linux: Linux, found: number, settings: ToolSettings): EnvE
   const { envFile, configParts } = settings;
   const overlooked = linux.places().flatMap((place) => {
     const why = place.disk.readOnly ? 'the disk is write-protected' : whyToolsOverlook(place);
-    return why && linux.volume(place)?.find([envFile]) ? [`; ${linux.namesOf(place)[0]} is not seen because ${why}`] : [];
+    return why && linux.volume(place)?.find([envFile])
+      ? [`; ${linux.namesOf(place)[0]} is not seen because ${why}`]
+      : [];
   });
   const amount = found > configParts ? `more than ${count(configParts, 'partition')}` : count(found, 'partition');
   return new EnvError(`found ${envFile} on ${amount}, and the tools need exactly ${configParts}${overlooked.join('')}`);
@@ -109,7 +127,11 @@ export function envFilesOf(linux: Linux, settings: ToolSettings): FindEnvFiles {
 
 /** What the library would read, without the writes that reading causes. Undefined where it would fail. */
 export function peekEnvs(linux: Linux, settings: ToolSettings): Env[] | undefined {
-  const files = probedPlaces(linux, settings, false).flatMap((place) => linux.volume(place)?.readPath(settings.envFile) ?? []);
+  const files = probedPlaces(linux, settings, false).flatMap(
+    (place) => linux.volume(place)?.readPath(settings.envFile) ?? [],
+  );
   if (files.length !== settings.configParts) return undefined;
-  return files.map((file) => readAsTools(file.slice(0, envFileSize(settings.userSize)), settings) ?? Env.blank(settings.userSize));
+  return files.map(
+    (file) => readAsTools(file.slice(0, envFileSize(settings.userSize)), settings) ?? Env.blank(settings.userSize),
+  );
 }

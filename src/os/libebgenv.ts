@@ -1,6 +1,6 @@
 // libebgenv, the second implementation of the env's rules. It does not always agree with the loader.
 import type { Bytes } from '../base/bytes.js';
-import { Env, USTATE, type UpdateState, ustateName } from '../bootloader/env.js';
+import { Env, type UpdateState, USTATE, ustateName } from '../bootloader/env.js';
 import { deleteUserVariable, readUserArea, type UserType, type UserValue } from '../bootloader/user-variables.js';
 import { CommandFailure } from './command.js';
 import { deleteValue, getValue, readAsTools, setValue } from './env-access.js';
@@ -74,7 +74,10 @@ export class LibEbgEnv implements EnvLibrary {
   get envs(): Env[] {
     if (!this.loaded) {
       const files = this.findFiles(this.onAllDisks);
-      this.loaded = { files, envs: files.map((file) => readAsTools(file.read(), this.settings) ?? Env.blank(this.settings.userSize)) };
+      this.loaded = {
+        files,
+        envs: files.map((file) => readAsTools(file.read(), this.settings) ?? Env.blank(this.settings.userSize)),
+      };
     }
     return this.loaded.envs;
   }

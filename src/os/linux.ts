@@ -29,7 +29,8 @@ function setDirty(volume: FatVolume, subject: string, dirty: boolean): boolean {
   const { region, geometry } = volume;
   const state = region.slice(geometry.stateOffset, 1).read().readUInt8();
   const wanted = dirty ? state | FAT_STATE_DIRTY : state & ~FAT_STATE_DIRTY;
-  if (wanted !== state) patch(region, geometry.stateOffset, SINGLE_BYTES[wanted] as Bytes, { subject, part: 'dirty flag' });
+  if (wanted !== state)
+    patch(region, geometry.stateOffset, SINGLE_BYTES[wanted] as Bytes, { subject, part: 'dirty flag' });
   return wanted !== state;
 }
 
@@ -69,7 +70,8 @@ export class Linux {
     const volume = openWritable(place);
     const name = nameOf(place, volume);
     const mount = this.mountOf(place);
-    if (mount) return use({ volume: volume.through(new CachedRegion(place.region, mount.pending)), name, cached: true });
+    if (mount)
+      return use({ volume: volume.through(new CachedRegion(place.region, mount.pending)), name, cached: true });
     const marked = setDirty(volume, name, true);
     try {
       return use({ volume, name, cached: false });
@@ -80,7 +82,8 @@ export class Linux {
 
   mount(place: Place): void {
     const volume = openWritable(place);
-    if (!this.mountOf(place)) this.mounts.push({ place, pending: [], marked: setDirty(volume, nameOf(place, volume), true) });
+    if (!this.mountOf(place))
+      this.mounts.push({ place, pending: [], marked: setDirty(volume, nameOf(place, volume), true) });
   }
 
   get hasUnwrittenData(): boolean {

@@ -21,7 +21,11 @@ export interface ToolSettings extends Pick<Build, 'configParts' | 'userSize' | '
   readonly signedChars: boolean;
 }
 
-export function toolSettings(version: ToolVersion, { configParts, userSize, envFile }: Build, signedChars: boolean): ToolSettings {
+export function toolSettings(
+  version: ToolVersion,
+  { configParts, userSize, envFile }: Build,
+  signedChars: boolean,
+): ToolSettings {
   const minor = minorOf(version);
   return {
     version,

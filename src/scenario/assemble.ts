@@ -52,12 +52,19 @@ export interface Assembly {
 }
 
 /** `bare` is for the commands that only look at images: no test key is enrolled, and disks go by their paths. */
-export async function assemble(options: DeviceOptions, systems: Scenario['systems'] = {}, bare = false): Promise<Assembly> {
+export async function assemble(
+  options: DeviceOptions,
+  systems: Scenario['systems'] = {},
+  bare = false,
+): Promise<Assembly> {
   const specs = diskSpecsOf(options);
   if (specs.length === 0) throw new InputError('the device has no disk: give it a layout, an image or disks');
   const opened: (Disk | undefined)[] = [];
   for (const spec of specs) opened.push(await openGiven(spec, options, bare));
-  const arch = archOf(options, opened.filter((disk) => disk !== undefined));
+  const arch = archOf(
+    options,
+    opened.filter((disk) => disk !== undefined),
+  );
   const { variables, secureBoot, signer } = initialVariables(options, !bare);
 
   const declared: System[] = [];
@@ -72,13 +79,19 @@ export async function assemble(options: DeviceOptions, systems: Scenario['system
   for (const [index, spec] of specs.entries()) {
     const name = spec.name ?? `disk${index}`;
     const sectorSize = spec['sector-size'] ?? options['sector-size'] ?? 512;
-    const disk = opened[index] ?? new Disk(name, await buildFromSpec(spec, name, sectorSize, context), sectorSize, spec['read-only']);
+    const disk =
+      opened[index] ??
+      new Disk(name, await buildFromSpec(spec, name, sectorSize, context), sectorSize, spec['read-only']);
     disks.push({ disk, attached: spec.attached ?? true });
   }
   const spec = {
     firmware: firmwareOf(options, arch, secureBoot),
     loader: { version: options.loader, build: context.build },
-    tools: toolsOf(options, disks.map(({ disk }) => disk), arch),
+    tools: toolsOf(
+      options,
+      disks.map(({ disk }) => disk),
+      arch,
+    ),
     swupdate: options.swupdate ?? '2022.12',
     mounted: options.mounted ?? [],
     disks,

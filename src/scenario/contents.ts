@@ -24,14 +24,31 @@ export interface ContentContext {
 
 /** The test key that `signed:` names. `trusted` is the one that the device would accept. */
 export const signerOf = (signed: boolean | string | undefined, trusted: string | undefined): string | undefined =>
-  signed === undefined ? trusted : signed === true ? (trusted ?? 'db') : signed === false || signed === 'unsigned' ? undefined : signed;
+  signed === undefined
+    ? trusted
+    : signed === true
+      ? (trusted ?? 'db')
+      : signed === false || signed === 'unsigned'
+        ? undefined
+        : signed;
 
-export const ustateNumber = (ustate: keyof typeof USTATE | number): number => (typeof ustate === 'number' ? ustate : USTATE[ustate]);
+export const ustateNumber = (ustate: keyof typeof USTATE | number): number =>
+  typeof ustate === 'number' ? ustate : USTATE[ustate];
 
-function envBytes({ user = {}, ustate = 0, 'in-progress': inProgress = 0, ...fields }: NonNullable<Content['env']>, userSize: number): Bytes {
-  let env = Env.blank(userSize).with(fields).with({ ustate: ustateNumber(ustate), inProgress: Number(inProgress) });
+function envBytes(
+  { user = {}, ustate = 0, 'in-progress': inProgress = 0, ...fields }: NonNullable<Content['env']>,
+  userSize: number,
+): Bytes {
+  let env = Env.blank(userSize)
+    .with(fields)
+    .with({ ustate: ustateNumber(ustate), inProgress: Number(inProgress) });
   for (const [key, value] of Object.entries(user)) {
-    const { area, fitted } = setUserVariable(env.user, toEightBit(key), 'string', encodeUserValue('string', toEightBit(value)));
+    const { area, fitted } = setUserVariable(
+      env.user,
+      toEightBit(key),
+      'string',
+      encodeUserValue('string', toEightBit(value)),
+    );
     if (!fitted) throw new InputError(`the user variable ${key} does not fit in the env`);
     env = env.withUser(area);
   }
@@ -40,13 +57,17 @@ function envBytes({ user = {}, ustate = 0, 'in-progress': inProgress = 0, ...fie
 
 /** Undefined for a directory. */
 export function contentBytes(content: Content, { options, arch, build, catalogue }: ContentContext): Bytes | undefined {
-  if (content.text !== undefined) return Bytes.of(content.encoding === 'utf-16le' ? utf16(content.text) : Buffer.from(content.text));
+  if (content.text !== undefined)
+    return Bytes.of(content.encoding === 'utf-16le' ? utf16(content.text) : Buffer.from(content.text));
   if (content.hex !== undefined) return Bytes.of(Buffer.from(content.hex.replace(/\s/g, ''), 'hex'));
   if (content.from) return openFile(content.from.hostPath);
   if (content.env) return envBytes(content.env, build.userSize);
   if (content.is === 'loader') {
     if (options['loader-file'] && !content.version) return openFile(options['loader-file'].hostPath);
-    return signedBy(standInLoader(arch, content.version ?? options.loader ?? DEFAULT_LOADER), signerOf(content.signed, catalogue.defaultSigner));
+    return signedBy(
+      standInLoader(arch, content.version ?? options.loader ?? DEFAULT_LOADER),
+      signerOf(content.signed, catalogue.defaultSigner),
+    );
   }
   if (content.is !== 'kernel') return undefined;
   const system = catalogue.get(content.system ?? FACTORY);

@@ -7,9 +7,13 @@ export function describeValue(value: unknown): string {
   if (isHostPath(value)) return basename(value.hostPath);
   if (Array.isArray(value)) return `[${value.map(describeValue).join(', ')}]`;
   if (typeof value === 'object' && value !== null) {
-    return `{ ${Object.entries(value).map(([key, child]) => `${key}: ${describeValue(child)}`).join(', ')} }`;
+    return `{ ${Object.entries(value)
+      .map(([key, child]) => `${key}: ${describeValue(child)}`)
+      .join(', ')} }`;
   }
-  return typeof value === 'string' && (value === '' || /^\s|\s$|\n/.test(value)) ? JSON.stringify(value) : String(value);
+  return typeof value === 'string' && (value === '' || /^\s|\s$|\n/.test(value))
+    ? JSON.stringify(value)
+    : String(value);
 }
 
 export const describeStep = (step: Step): string =>

@@ -37,24 +37,35 @@ function layoutPartitions(layout: LayoutName, { options, arch, build, catalogue 
 
 async function planPartition(spec: PartitionSpec, context: ContentContext): Promise<PartitionPlan> {
   const { number, name, uuid, fs, label, efilabel, root } = spec;
-  const image = spec.from && (await openUnpacked(spec.from.hostPath)).contents;
+  const image = spec.from && (await openUnpacked(spec.from.hostPath));
   const size = spec.size === undefined ? (image?.size ?? DEFAULT_PARTITION) : parseSize(spec.size);
   const common = { number, name, uuid, size: Math.max(size, 1) };
   if ((fs ?? spec.files ?? label ?? efilabel) === undefined) {
     const system = root === undefined ? undefined : context.catalogue.get(root);
-    const raw = system ? generateRoot(system.name, imageUuidOf(system), system.rootSize === 'full' ? size : system.rootSize) : image;
+    const raw = system
+      ? generateRoot(system.name, imageUuidOf(system), system.rootSize === 'full' ? size : system.rootSize)
+      : image;
     return { ...common, type: spec.type ?? 'linux', raw };
   }
   const files = [
     ...(efilabel === undefined ? [] : [{ path: 'EFILABEL', data: Bytes.of(utf16(efilabel)) }]),
-    ...Object.entries(spec.files ?? {}).map(([path, content]) => ({ path, data: contentBytes(content, context), readOnly: content['read-only'] })),
+    ...Object.entries(spec.files ?? {}).map(([path, content]) => ({
+      path,
+      data: contentBytes(content, context),
+      readOnly: content['read-only'],
+    })),
   ];
   const bits = fs === undefined || fs === 'fat' ? undefined : (Number(fs.slice(3)) as FatBits);
   const clusterSize = spec['cluster-size'] === undefined ? undefined : parseSize(spec['cluster-size']);
   return { ...common, type: spec.type ?? 'data', fat: { bits, clusterSize, label, files } };
 }
 
-export async function buildFromSpec(spec: DiskSpec, name: string, sectorSize: number, context: ContentContext): Promise<Bytes> {
+export async function buildFromSpec(
+  spec: DiskSpec,
+  name: string,
+  sectorSize: number,
+  context: ContentContext,
+): Promise<Bytes> {
   const specs = spec.layout ? layoutPartitions(spec.layout, context) : (spec.partitions ?? []);
   const partitions = await Promise.all(specs.map((partition) => planPartition(partition, context)));
   return buildDisk({ name, seed: name, table: spec.table ?? 'gpt', sectorSize, partitions });

@@ -1,5 +1,16 @@
 // Reads YAML or JSON, and remembers the line of every key.
-import { type Document, isAlias, isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+} from 'yaml';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { decodeText } from '../base/text.js';
@@ -24,7 +35,8 @@ function checkNesting(text: string, file: string): void {
       depth = Math.max(0, depth + ('[{'.includes(bracket) ? 1 : -1));
       deepest = Math.max(deepest, depth);
     }
-    if (deepest > 4 * LIMITS.nesting) throw new InputError(`${file}:${index + 1}: it nests deeper than the limit of ${LIMITS.nesting} levels`);
+    if (deepest > 4 * LIMITS.nesting)
+      throw new InputError(`${file}:${index + 1}: it nests deeper than the limit of ${LIMITS.nesting} levels`);
   });
 }
 
@@ -32,8 +44,10 @@ function checkNesting(text: string, file: string): void {
 function checkExpansion(data: unknown, file: string): void {
   let values = 0;
   const walk = (value: unknown, depth: number): void => {
-    if (depth > LIMITS.nesting) throw new InputError(`${file}: it nests deeper than the limit of ${LIMITS.nesting} levels`);
-    if (++values > MOST_VALUES) throw new InputError(`${file}: its aliases expand beyond the limit of ${MOST_VALUES} values`);
+    if (depth > LIMITS.nesting)
+      throw new InputError(`${file}: it nests deeper than the limit of ${LIMITS.nesting} levels`);
+    if (++values > MOST_VALUES)
+      throw new InputError(`${file}: its aliases expand beyond the limit of ${MOST_VALUES} values`);
     if (typeof value === 'object' && value !== null) for (const child of Object.values(value)) walk(child, depth + 1);
   };
   walk(data, 0);
@@ -44,7 +58,11 @@ function offsetOf(document: Document, path: KeyPath): number {
   let offset = 0;
   for (const key of path) {
     if (isAlias(node)) node = node.resolve(document);
-    const item = isMap(node) ? node.items.find((pair) => isScalar(pair.key) && String(pair.key.value) === key) : isSeq(node) ? node.items[Number(key)] : undefined;
+    const item = isMap(node)
+      ? node.items.find((pair) => isScalar(pair.key) && String(pair.key.value) === key)
+      : isSeq(node)
+        ? node.items[Number(key)]
+        : undefined;
     const marker = isPair(item) ? item.key : item;
     if (!isNode(marker)) break;
     offset = marker.range?.[0] ?? offset;
@@ -56,10 +74,20 @@ function offsetOf(document: Document, path: KeyPath): number {
 export function parseSource(text: string, file: string): SourceDocument {
   checkNesting(text, file);
   const lineCounter = new LineCounter();
-  const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), { lineCounter, prettyErrors: false, merge: true, stringKeys: true });
+  const document = parseDocument(text.replace(/\r(?!\n)/g, '\n'), {
+    lineCounter,
+    prettyErrors: false,
+    merge: true,
+    stringKeys: true,
+  });
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
-    const cause = problem.code === 'MULTIPLE_DOCS' ? 'a file holds one scenario' : problem.code === 'RESOURCE_EXHAUSTION' ? 'it nests deeper than the limit' : problem.message;
+    const cause =
+      problem.code === 'MULTIPLE_DOCS'
+        ? 'a file holds one scenario'
+        : problem.code === 'RESOURCE_EXHAUSTION'
+          ? 'it nests deeper than the limit'
+          : problem.message;
     throw new InputError(`${file}:${lineCounter.linePos(problem.pos[0]).line}: ${cause}`);
   }
   let aliases = 0;
@@ -70,7 +98,9 @@ export function parseSource(text: string, file: string): SourceDocument {
     data = document.toJS({ maxAliasCount: LIMITS.yamlAliases + 1 });
   } catch (error) {
     const { message } = error as Error;
-    throw new InputError(`${file}: ${message.startsWith('Excessive') ? `its aliases expand beyond the limit of ${LIMITS.yamlAliases}` : message}`);
+    throw new InputError(
+      `${file}: ${message.startsWith('Excessive') ? `its aliases expand beyond the limit of ${LIMITS.yamlAliases}` : message}`,
+    );
   }
   checkExpansion(data, file);
   return { data, lineOf: (path) => Math.max(1, lineCounter.linePos(offsetOf(document, path)).line) };
@@ -78,7 +108,8 @@ export function parseSource(text: string, file: string): SourceDocument {
 
 export function readSource(file: string): SourceDocument {
   const text = decodeText(readSmallFile(file, LIMITS.scenarioBytes));
-  if (text === undefined || text.includes('\0')) throw new InputError(`${file}: it is not text in UTF-8 or UTF-16; save it as UTF-8`);
+  if (text === undefined || text.includes('\0'))
+    throw new InputError(`${file}: it is not text in UTF-8 or UTF-16; save it as UTF-8`);
   if (text.trim() === '') throw new InputError(`${file}: the file is empty`);
   return parseSource(text, file);
 }

@@ -24,7 +24,8 @@ export interface Mismatch {
 
 type Check = (key: string, expected: unknown, actual: unknown, holds?: boolean) => void;
 
-const secondsOf = (watchdog: string | number | false | null): number => (!watchdog || watchdog === 'off' ? 0 : parseDuration(watchdog) / SECOND);
+const secondsOf = (watchdog: string | number | false | null): number =>
+  !watchdog || watchdog === 'off' ? 0 : parseDuration(watchdog) / SECOND;
 
 /** Anywhere in the output, but not as part of a longer word: `REVISION=3` is not in `REVISION=30`. */
 function containsText(output: string, wanted: string): boolean {
@@ -37,11 +38,15 @@ function containsText(output: string, wanted: string): boolean {
 }
 
 /** As the env names it, as `LABEL/path`, or as the path alone. */
-function checkKernel(expected: NonNullable<Expectation['kernel']>, boot: Boot | undefined, check: Check): void {
+function checkKernel(expected: Exclude<Expectation['kernel'], undefined>, boot: Boot | undefined, check: Check): void {
   const kernel = boot?.kernel;
-  if (!kernel) return check('kernel', expected, null);
+  if (!kernel || expected === null) {
+    check('kernel', expected, kernel);
+    return;
+  }
   if (typeof expected === 'object') {
-    for (const [key, value] of Object.entries(expected)) check(`kernel.${key}`, value, kernel[key as keyof typeof kernel]);
+    for (const [key, value] of Object.entries(expected))
+      check(`kernel.${key}`, value, kernel[key as keyof typeof kernel]);
     return;
   }
   const located = [kernel.label, ...splitPath(kernel.path)].join('/');
@@ -70,12 +75,23 @@ function checkEnv(board: Board, label: string, expected: NonNullable<Expectation
   }
   const { env } = found;
   for (const [name, value] of Object.entries(plain)) check(key(name), value, env[name as keyof typeof plain]);
-  if (ustate !== undefined) check(key('ustate'), ustate, typeof ustate === 'number' ? env.ustate : ustateName(env.ustate), ustateNumber(ustate) === env.ustate);
-  if (inProgress !== undefined) check(key('in-progress'), inProgress, typeof inProgress === 'number' ? env.inProgress : env.inProgress !== 0);
+  if (ustate !== undefined)
+    check(
+      key('ustate'),
+      ustate,
+      typeof ustate === 'number' ? env.ustate : ustateName(env.ustate),
+      ustateNumber(ustate) === env.ustate,
+    );
+  if (inProgress !== undefined)
+    check(key('in-progress'), inProgress, typeof inProgress === 'number' ? env.inProgress : env.inProgress !== 0);
   if (watchdog !== undefined) check(key('watchdog'), watchdog, env.watchdog, secondsOf(watchdog) === env.watchdog);
   for (const [name, value] of Object.entries(user ?? {})) {
     const record = findUserVariable(env.user, toEightBit(name));
-    check(key(`user.${name}`), value === null ? null : String(value), record ? fromEightBit(String(decodeUserValue(record))) : null);
+    check(
+      key(`user.${name}`),
+      value === null ? null : String(value),
+      record ? fromEightBit(String(decodeUserValue(record))) : null,
+    );
   }
 }
 
@@ -102,21 +118,25 @@ export function findMismatches({ device, lastCommand }: Simulation, expected: Ex
     capsule: () => lastCapsuleResult(board.variables)?.status,
     exit: () => lastCommand?.exit,
   };
-  for (const [key, actual] of Object.entries(simple)) if (key in expected) check(key, expected[key as keyof Expectation], actual());
+  for (const [key, actual] of Object.entries(simple))
+    if (key in expected) check(key, expected[key as keyof Expectation], actual());
 
   const { kernel, watchdog } = expected;
-  if (kernel === null) check('kernel', null, boot?.kernel);
-  else if (kernel !== undefined) checkKernel(kernel, boot, check);
-  if (watchdog !== undefined) check('watchdog', watchdog, boot?.watchdog ?? 'off', secondsOf(watchdog) === (boot?.watchdog ?? 0));
+  if (kernel !== undefined) checkKernel(kernel, boot, check);
+  if (watchdog !== undefined)
+    check('watchdog', watchdog, boot?.watchdog ?? 'off', secondsOf(watchdog) === (boot?.watchdog ?? 0));
   for (const stream of ['stdout', 'stderr'] as const) {
     const [wanted, output] = [expected[stream], lastCommand?.[stream].toString()];
     if (wanted !== undefined) check(stream, wanted, output, output !== undefined && containsText(output, wanted));
   }
-  for (const [label, env] of Object.entries(expected.env ?? {})) onPartition(`env.${label}`, env, check, () => checkEnv(board, label, env, check));
+  for (const [label, env] of Object.entries(expected.env ?? {}))
+    onPartition(`env.${label}`, env, check, () => checkEnv(board, label, env, check));
   for (const [devicePath, exists] of Object.entries(expected.files ?? {})) {
     const { partition, path } = splitDevicePath(devicePath);
     const key = `files.${devicePath}`;
-    onPartition(key, exists, check, () => check(key, exists, board.linux.volume(board.files.place(partition))?.find(splitPath(path)) !== undefined));
+    onPartition(key, exists, check, () =>
+      check(key, exists, board.linux.volume(board.files.place(partition))?.find(splitPath(path)) !== undefined),
+    );
   }
   return mismatches;
 }

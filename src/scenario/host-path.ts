@@ -1,3 +1,5 @@
+import { parse, relative, resolve, sep } from 'node:path';
+
 /** A path on the host. It is tagged so that all of a scenario's paths can be found when the scenario moves. */
 export interface HostPath {
   readonly hostPath: string;
@@ -12,6 +14,15 @@ export function mapPaths(data: unknown, replace: (path: string) => unknown): unk
   if (Array.isArray(data)) return data.map((item) => mapPaths(item, replace));
   if (typeof data !== 'object' || data === null) return data;
   return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, mapPaths(value, replace)]));
+}
+
+/** Relative where the two share more than the root, so that the files can move together. */
+export function pathFrom(folder: string, target: string): string {
+  const top = (path: string): string | undefined =>
+    resolve(path)
+      .slice(parse(resolve(path)).root.length)
+      .split(sep)[0];
+  return top(folder) === top(target) ? relative(folder, target) : resolve(target);
 }
 
 /** The data as its author writes it. */

@@ -12,7 +12,8 @@ import type { DeviceOptions } from './schema/device.js';
 export const testKeyEntry = (name: string): SignatureEntry => certificateEntry(testKey(name).certificate.raw);
 
 export function readKey(reference: KeyReference): SignatureEntry[] {
-  if (isHostPath(reference)) return parseInput(reference.hostPath, () => parseKeyFile(readSmallFile(reference.hostPath)));
+  if (isHostPath(reference))
+    return parseInput(reference.hostPath, () => parseKeyFile(readSmallFile(reference.hostPath)));
   if (reference.startsWith(TEST_KEY_PREFIX)) return [testKeyEntry(reference.slice(TEST_KEY_PREFIX.length))];
   throw new InputError(`${reference}: the hash of a file on the device can be taken only in an update-keys step`);
 }
@@ -22,7 +23,8 @@ export function firstTestKey(references: KeyReference | readonly KeyReference[] 
   return names.find((name) => name.startsWith(TEST_KEY_PREFIX))?.slice(TEST_KEY_PREFIX.length);
 }
 
-const isStore = (reference: KeyReference): reference is HostPath => isHostPath(reference) && isVariableStore(readSmallFile(reference.hostPath));
+const isStore = (reference: KeyReference): reference is HostPath =>
+  isHostPath(reference) && isVariableStore(readSmallFile(reference.hostPath));
 
 export interface InitialVariables {
   readonly variables: Variable[];
@@ -43,10 +45,15 @@ export function initialVariables(options: DeviceOptions, withTestKeys: boolean):
   const signer = secureBoot ? (firstTestKey(given.db) ?? 'db') : undefined;
 
   const databases = KEY_VARIABLES.flatMap((name) => {
-    const fromStore = parseInput(`${store?.hostPath}: ${name}`, () => parseSignatureLists(storedData(name) ?? Buffer.alloc(0)));
+    const fromStore = parseInput(`${store?.hostPath}: ${name}`, () =>
+      parseSignatureLists(storedData(name) ?? Buffer.alloc(0)),
+    );
     const entries = [...fromStore, ...given[name].filter((reference) => reference !== store).flatMap(readKey)];
-    if (enrol && (name === 'db' ? !firstTestKey(given.db) : name !== 'dbx' && entries.length === 0)) entries.push(testKeyEntry(name.toLowerCase()));
-    return entries.length > fromStore.length ? [keyVariable(name, entries, stored.find((variable) => variable.name === name)?.time)] : [];
+    if (enrol && (name === 'db' ? !firstTestKey(given.db) : name !== 'dbx' && entries.length === 0))
+      entries.push(testKeyEntry(name.toLowerCase()));
+    return entries.length > fromStore.length
+      ? [keyVariable(name, entries, stored.find((variable) => variable.name === name)?.time)]
+      : [];
   });
   return { variables: [...stored, ...databases], secureBoot, signer };
 }

@@ -24,7 +24,13 @@ const esp = (size: string, label: string, { loaderPath }: LayoutParameters): Par
   files: { [loaderPath]: { is: 'loader' } },
 });
 
-function config(efilabel: string, kernelName: string, kernel: Content, env: Content['env'], { envFile }: LayoutParameters): PartitionSpec {
+function config(
+  efilabel: string,
+  kernelName: string,
+  kernel: Content,
+  env: Content['env'],
+  { envFile }: LayoutParameters,
+): PartitionSpec {
   const files = { [kernelName]: kernel, [envFile]: { env: { kernel: `C:${efilabel}:${kernelName}`, ...env } } };
   return { type: 'data', size: '64MiB', efilabel, files };
 }
@@ -32,7 +38,10 @@ function config(efilabel: string, kernelName: string, kernel: Content, env: Cont
 export const LAYOUTS: Record<LayoutName, (parameters: LayoutParameters) => PartitionSpec[]> = {
   'isar-cip-core'(parameters) {
     const watchdog = parameters.watchdog ?? (parameters.isX86 ? 60 : 0);
-    const cmdline = withArguments(`console=ttyS0,115200 rootwait ${imageUuidArgument(parameters.uuid)}`, parameters.args);
+    const cmdline = withArguments(
+      `console=ttyS0,115200 rootwait ${imageUuidArgument(parameters.uuid)}`,
+      parameters.args,
+    );
     const boot = (label: string, revision: number): PartitionSpec => ({
       ...config(label, 'linux.efi', { is: 'kernel', cmdline }, { revision, watchdog }, parameters),
       label,
@@ -49,7 +58,11 @@ export const LAYOUTS: Record<LayoutName, (parameters: LayoutParameters) => Parti
 
   'meta-efibootguard'(parameters) {
     const boot = (label: string, revision: number, root: number): PartitionSpec => {
-      const env = { revision, watchdog: parameters.watchdog ?? 5, args: withArguments(`root=/dev/sda${root} rootwait`, parameters.args) };
+      const env = {
+        revision,
+        watchdog: parameters.watchdog ?? 5,
+        args: withArguments(`root=/dev/sda${root} rootwait`, parameters.args),
+      };
       return { ...config(label, 'bzImage', { is: 'kernel' }, env, parameters), label, name: label };
     };
     return [
@@ -64,9 +77,19 @@ export const LAYOUTS: Record<LayoutName, (parameters: LayoutParameters) => Parti
 
   'usage-guide'(parameters) {
     const kernel = (revision: number): PartitionSpec => {
-      const env = { revision, watchdog: parameters.watchdog ?? 0, args: withArguments(`root=/dev/sda${revision + 3} noinitrd`, parameters.args) };
+      const env = {
+        revision,
+        watchdog: parameters.watchdog ?? 0,
+        args: withArguments(`root=/dev/sda${revision + 3} noinitrd`, parameters.args),
+      };
       return config(`KERNEL${revision}`, 'vmlinuz-linux', { is: 'kernel' }, env, parameters);
     };
-    return [esp('64MiB', '', parameters), kernel(1), kernel(2), { size: '512MiB', root: FACTORY }, { size: '512MiB', root: FACTORY }];
+    return [
+      esp('64MiB', '', parameters),
+      kernel(1),
+      kernel(2),
+      { size: '512MiB', root: FACTORY },
+      { size: '512MiB', root: FACTORY },
+    ];
   },
 };

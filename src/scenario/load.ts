@@ -12,7 +12,12 @@ import { type ScenarioData, scenarioSchema } from './schema/scenario.js';
 import type { Step, WrittenStep } from './schema/steps.js';
 import { type KeyPath, validate } from './schema/validate.js';
 
-function keyLinesOf(value: unknown, path: KeyPath, prefix: string, lineOf: SourceDocument['lineOf']): [string, number][] {
+function keyLinesOf(
+  value: unknown,
+  path: KeyPath,
+  prefix: string,
+  lineOf: SourceDocument['lineOf'],
+): [string, number][] {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return [];
   return Object.entries(value).flatMap(([key, child]) => [
     [prefix + key, lineOf([...path, key])],
@@ -21,13 +26,20 @@ function keyLinesOf(value: unknown, path: KeyPath, prefix: string, lineOf: Sourc
 }
 
 const countSteps = (steps: readonly WrittenStep[]): number =>
-  steps.reduce((sum, step) => sum + (typeof step === 'object' && step.repeat ? step.repeat.times * countSteps(step.repeat.steps) : 1), 0);
+  steps.reduce(
+    (sum, step) =>
+      sum + (typeof step === 'object' && step.repeat ? step.repeat.times * countSteps(step.repeat.steps) : 1),
+    0,
+  );
 
 export function unroll(steps: readonly WrittenStep[], file: string, lineOf: SourceDocument['lineOf']): NumberedStep[] {
-  if (countSteps(steps) > LIMITS.steps) throw new InputError(`${file}: with its repeats it has more than the limit of ${LIMITS.steps} steps`);
+  if (countSteps(steps) > LIMITS.steps)
+    throw new InputError(`${file}: with its repeats it has more than the limit of ${LIMITS.steps} steps`);
   const expand = (written: WrittenStep, path: KeyPath, number: number): NumberedStep[] => {
     if (typeof written === 'object' && written.repeat) {
-      const once = written.repeat.steps.flatMap((inner, index) => expand(inner, [...path, 'repeat', 'steps', index], number));
+      const once = written.repeat.steps.flatMap((inner, index) =>
+        expand(inner, [...path, 'repeat', 'steps', index], number),
+      );
       return Array.from({ length: written.repeat.times }, () => once).flat();
     }
     const step: Step = typeof written === 'string' ? { [written]: null } : written;
@@ -42,7 +54,10 @@ function combinations(matrix: ScenarioData['matrix'], file: string): DeviceOptio
   if (axes.reduce((product, [, values]) => product * values.length, 1) > LIMITS.matrixRuns) {
     throw new InputError(`${file}: its matrix has more than the limit of ${LIMITS.matrixRuns} combinations`);
   }
-  return axes.reduce<DeviceOptions[]>((all, [key, values]) => all.flatMap((rest) => values.map((value) => ({ ...rest, [key]: value }))), [{}]);
+  return axes.reduce<DeviceOptions[]>(
+    (all, [key, values]) => all.flatMap((rest) => values.map((value) => ({ ...rest, [key]: value }))),
+    [{}],
+  );
 }
 
 /** `install: update.swu` declares a system of that name. */
@@ -51,18 +66,32 @@ function bundlesInstalledByPath(steps: readonly NumberedStep[], folder: string):
   return Object.fromEntries(paths.map((path) => [path, { swu: { hostPath: resolve(folder, path) } }]));
 }
 
-export function scenariosOf({ data: raw, lineOf }: SourceDocument, file: string): Scenario[] {
+/** `overrides` replace the scenario's device options, and the axes of its matrix. */
+export function scenariosOf(
+  { data: raw, lineOf }: SourceDocument,
+  file: string,
+  overrides: DeviceOptions = {},
+): Scenario[] {
   const data = validate(scenarioSchema, raw, dirname(file), (path) => `${file}:${lineOf(path)}`);
   const steps = unroll(data.steps, file, lineOf);
   const systems = { ...bundlesInstalledByPath(steps, dirname(file)), ...data.systems };
   const name = data.name ?? basename(file, extname(file));
-  return combinations(data.matrix, file).map((variant) => {
+  const matrix = Object.fromEntries(Object.entries(data.matrix ?? {}).filter(([key]) => !(key in overrides)));
+  return combinations(matrix, file).map((variant) => {
     const suffix = Object.keys(variant).length > 0 ? ` [${describeValue(variant).slice(2, -2)}]` : '';
-    return { file, name: name + suffix, device: { ...data.device, ...variant }, systems, steps, explore: data.explore };
+    return {
+      file,
+      name: name + suffix,
+      device: { ...data.device, ...variant, ...overrides },
+      systems,
+      steps,
+      explore: data.explore,
+    };
   });
 }
 
-export const loadScenarios = (file: string): Scenario[] => scenariosOf(readSource(file), file);
+export const loadScenarios = (file: string, overrides?: DeviceOptions): Scenario[] =>
+  scenariosOf(readSource(file), file, overrides);
 
 export const isScenarioFile = (path: string): boolean => /\.(ya?ml|json)$/i.test(path);
 
@@ -74,10 +103,17 @@ export function findScenarioFiles(paths: readonly string[]): string[] {
     readdirSync(folder, { withFileTypes: true })
       .filter(({ name }) => !NOT_SCENARIOS.test(name))
       .sort((a, b) => (a.name < b.name ? -1 : 1))
-      .flatMap((entry) => (entry.isDirectory() ? below(join(folder, entry.name)) : isScenarioFile(entry.name) ? [join(folder, entry.name)] : []));
+      .flatMap((entry) =>
+        entry.isDirectory()
+          ? below(join(folder, entry.name))
+          : isScenarioFile(entry.name)
+            ? [join(folder, entry.name)]
+            : [],
+      );
   const files = paths.flatMap((path) => {
     const found = onFile(path, 'read', () => (statSync(path).isDirectory() ? below(path) : [path]));
-    if (found.length === 0) throw new InputError(`${path}: there is no scenario (.yaml, .yml or .json) in this directory`);
+    if (found.length === 0)
+      throw new InputError(`${path}: there is no scenario (.yaml, .yml or .json) in this directory`);
     return found;
   });
   return [...new Set(files)];

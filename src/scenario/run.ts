@@ -56,10 +56,15 @@ export async function openScenario(scenario: Scenario): Promise<Simulation> {
   }
 }
 
-export function summariseStep({ device }: Simulation, { step, number, line }: NumberedStep, performed?: Performed): StepResult {
+export function summariseStep(
+  { device }: Simulation,
+  { step, number, line }: NumberedStep,
+  performed?: Performed,
+): StepResult {
   const { command, links = [], sectors = 0 } = performed ?? {};
   const warnings = links.flatMap(({ happening }) => (happening.kind === 'note' ? [happening.message] : []));
-  if (sectors < (step['cut-after'] ?? 0)) warnings.push(`The step writes only ${sectors} sectors, so the power fails after it has finished.`);
+  if (sectors < (step['cut-after'] ?? 0))
+    warnings.push(`The step writes only ${sectors} sectors, so the power fails after it has finished.`);
   return {
     number,
     line,
@@ -74,18 +79,28 @@ export function summariseStep({ device }: Simulation, { step, number, line }: Nu
 }
 
 /** Takes the step at `index`. A command that fails is a failure, unless the next step expects its exit status. */
-export function takeStep(simulation: Simulation, { steps, file }: Pick<Scenario, 'steps' | 'file'>, index: number): { performed?: Performed; failure?: Failure } {
+export function takeStep(
+  simulation: Simulation,
+  { steps, file }: Pick<Scenario, 'steps' | 'file'>,
+  index: number,
+): { performed?: Performed; failure?: Failure } {
   const { step, number, line, keyLines } = steps[index] as NumberedStep;
   const failure = (message: string): Failure => ({ step: number, line, message, mismatches: [] });
   if (step.expect) {
-    const mismatches = findMismatches(simulation, step.expect).map((mismatch) => ({ ...mismatch, line: keyLines?.[mismatch.key] ?? line }));
+    const mismatches = findMismatches(simulation, step.expect).map((mismatch) => ({
+      ...mismatch,
+      line: keyLines?.[mismatch.key] ?? line,
+    }));
     return mismatches.length > 0 ? { failure: { ...failure('the expectation does not hold'), mismatches } } : {};
   }
   try {
     const performed = simulation.perform(step);
     const { exit = 0, stderr = '' } = performed.command ?? {};
     const accepted = exit === 0 || steps[index + 1]?.step.expect?.exit !== undefined;
-    return { performed, failure: accepted ? undefined : failure(`the command failed with exit status ${exit}: ${stderr.trim()}`) };
+    return {
+      performed,
+      failure: accepted ? undefined : failure(`the command failed with exit status ${exit}: ${stderr.trim()}`),
+    };
   } catch (error) {
     if (error instanceof StepRefused) return { failure: failure(error.message) };
     throw inFile(`${file}:${line}`, error);
@@ -96,7 +111,9 @@ export function takeStep(simulation: Simulation, { steps, file }: Pick<Scenario,
 function unusedSystems({ systems, steps, device }: Scenario): string[] {
   const used = new Set([FACTORY, ...steps.flatMap(({ step }) => installedName(step) ?? step.write?.system ?? [])]);
   const mayBeOnDisk = device.disks !== undefined || device.image !== undefined;
-  return Object.keys(systems).flatMap((name) => (used.has(name) || mayBeOnDisk ? [] : [`The system "${name}" is declared but never installed.`]));
+  return Object.keys(systems).flatMap((name) =>
+    used.has(name) || mayBeOnDisk ? [] : [`The system "${name}" is declared but never installed.`],
+  );
 }
 
 export function runSteps(simulation: Simulation, scenario: Scenario): ScenarioResult {
@@ -108,11 +125,21 @@ export function runSteps(simulation: Simulation, scenario: Scenario): ScenarioRe
     steps.push(summariseStep(simulation, scenario.steps[index] as NumberedStep, taken.performed));
     failure = taken.failure;
   }
-  return { name: scenario.name, file: scenario.file, passed: !failure, failure: failure ?? null, warnings: unusedSystems(scenario), disks, steps };
+  return {
+    name: scenario.name,
+    file: scenario.file,
+    passed: !failure,
+    failure: failure ?? null,
+    warnings: unusedSystems(scenario),
+    disks,
+    steps,
+  };
 }
 
 export function requireExpectation({ steps, file }: Scenario): void {
-  if (!steps.some(({ step }) => step.expect)) throw new InputError(`${file}: the scenario expects nothing, so it could never fail; add an expect step`);
+  if (!steps.some(({ step }) => step.expect))
+    throw new InputError(`${file}: the scenario expects nothing, so it could never fail; add an expect step`);
 }
 
-export const runScenario = async (scenario: Scenario): Promise<ScenarioResult> => runSteps(await openScenario(scenario), scenario);
+export const runScenario = async (scenario: Scenario): Promise<ScenarioResult> =>
+  runSteps(await openScenario(scenario), scenario);

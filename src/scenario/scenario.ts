@@ -21,4 +21,5 @@ export interface Scenario {
   readonly explore?: ScenarioData['explore'];
 }
 
-export const installedName = ({ install }: Step): string | undefined => (typeof install === 'object' ? install.system : install);
+export const installedName = ({ install }: Step): string | undefined =>
+  typeof install === 'object' ? install.system : install;

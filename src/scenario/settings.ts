@@ -50,7 +50,11 @@ export function toolsOf(options: DeviceOptions, disks: readonly Disk[], arch: Ar
   const image = defaultBootImage(disks, arch);
   const program = image && recognise(image);
   const banner = program?.kind === 'loader' && program.version ? nearestVersion(program.version) : DEFAULT_LOADER;
-  return toolSettings(options.tools ?? options.loader ?? banner, buildOf(options, arch), arch === 'x64' || arch === 'ia32');
+  return toolSettings(
+    options.tools ?? options.loader ?? banner,
+    buildOf(options, arch),
+    arch === 'x64' || arch === 'ia32',
+  );
 }
 
 function profileOf({ firmware = 'ovmf', traits = {}, 'read-only': readOnly }: DeviceOptions): FirmwareProfile {
@@ -73,7 +77,10 @@ function capsulesOf({ capsules }: DeviceOptions): CapsuleSettings | undefined {
   const given = capsules === true ? {} : capsules;
   return {
     imageGuid: given['image-guid']?.toUpperCase() ?? DEFAULT_IMAGE_GUID,
-    keys: given.authenticate === false ? undefined : listOf(given.key ?? TEST_KEY_PREFIX + CAPSULE_TEST_KEY).flatMap(readKey),
+    keys:
+      given.authenticate === false
+        ? undefined
+        : listOf(given.key ?? TEST_KEY_PREFIX + CAPSULE_TEST_KEY).flatMap(readKey),
     factoryVersion: given.version ?? 1,
     lowestVersion: given['lowest-version'] ?? 0,
     banks: given.banks ?? 1,

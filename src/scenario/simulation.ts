@@ -58,7 +58,11 @@ export class Simulation {
     this.device = context.device;
   }
 
-  static async open({ device: options, systems, steps }: Pick<Scenario, 'device' | 'systems' | 'steps'>): Promise<Simulation> {
+  static async open({
+    device: options,
+    systems,
+    steps,
+  }: Pick<Scenario, 'device' | 'systems' | 'steps'>): Promise<Simulation> {
     // Every system is named before the first boot, so that what a kernel is called never depends on the step.
     const installed = steps.flatMap(({ step }) => installedName(step) ?? []).map((name) => [name, null]);
     const { spec, context } = await assemble(options, { ...Object.fromEntries(installed), ...systems });

@@ -69,7 +69,8 @@ export function parseDirectory(raw: Buffer, fat32: boolean): Directory {
     }
     const shortName = shortNameOf(bytes);
     const hasLongName =
-      parts.length > 0 && parts.every((part, index) => (part.readUInt8(0) & 0x3f) === index + 1 && part[13] === checksumOf(bytes));
+      parts.length > 0 &&
+      parts.every((part, index) => (part.readUInt8(0) & 0x3f) === index + 1 && part[13] === checksumOf(bytes));
     const units = parts.flatMap((part) => [part.subarray(1, 11), part.subarray(14, 26), part.subarray(28)]);
     const entry = {
       name: hasLongName ? fromUtf16(Buffer.concat(units)) : shortName,
@@ -80,7 +81,8 @@ export function parseDirectory(raw: Buffer, fat32: boolean): Directory {
       firstSlot: hasLongName ? slot - parts.length : slot,
     };
     entries.push(entry);
-    for (const name of [entry.name.toUpperCase(), shortName.toUpperCase()]) if (!byName.has(name)) byName.set(name, entry);
+    for (const name of [entry.name.toUpperCase(), shortName.toUpperCase()])
+      if (!byName.has(name)) byName.set(name, entry);
   }
   return { label, entries, byName };
 }
@@ -101,7 +103,8 @@ export function buildShortEntry(paddedName: string, attributes: number, cluster 
   return setExtent(entry, cluster, 0);
 }
 
-export const isLegalName = (name: string): boolean => name.length <= 255 && /^[^\p{Cc}"*/:<>?\\|]*[^\p{Cc}"*/:<>?\\|. ]$/u.test(name);
+export const isLegalName = (name: string): boolean =>
+  name.length <= 255 && /^[^\p{Cc}"*/:<>?\\|]*[^\p{Cc}"*/:<>?\\|. ]$/u.test(name);
 
 function chooseShortName(name: string, directory: Directory): { base: string; extension: string } {
   const clean = (text: string): string =>
@@ -132,7 +135,14 @@ export function buildEntries(name: string, attributes: number, directory: Direct
     const part = units.subarray(index * NAME_PART, (index + 1) * NAME_PART);
     const order = (index + 1) | (index === count - 1 ? LAST_LONG_ENTRY : 0);
     const middle = Buffer.of(ATTR_LONG_NAME, 0, checksumOf(short));
-    return Buffer.concat([Buffer.of(order), part.subarray(0, 10), middle, part.subarray(10, 22), Buffer.alloc(2), part.subarray(22)]);
+    return Buffer.concat([
+      Buffer.of(order),
+      part.subarray(0, 10),
+      middle,
+      part.subarray(10, 22),
+      Buffer.alloc(2),
+      part.subarray(22),
+    ]);
   });
   return [...long.reverse(), short];
 }

@@ -3,7 +3,15 @@ import { alignUp } from '../../base/ranges.js';
 import { pack } from '../../formats/integers.js';
 import { patch } from '../disk.js';
 import type { Purpose } from '../write-log.js';
-import { ATTR_ARCHIVE, ATTR_DIRECTORY, buildEntries, buildShortEntry, DELETED, isLegalName, setExtent } from './directory.js';
+import {
+  ATTR_ARCHIVE,
+  ATTR_DIRECTORY,
+  buildEntries,
+  buildShortEntry,
+  DELETED,
+  isLegalName,
+  setExtent,
+} from './directory.js';
 import { clusterOffset, DIRECTORY_ENTRY, FIRST_CLUSTER } from './geometry.js';
 import { type AllocationTable, addToRuns, FREE, type Run } from './table.js';
 import { clipExtents, type FatFile, type FatVolume, type Folder, isDirectory } from './volume.js';
@@ -101,7 +109,10 @@ export class FatEditor {
   writeInfo(): void {
     if (!this.hasInfo) return;
     const counts = Bytes.of(pack(4, this.freeCount, Math.max(FIRST_CLUSTER, this.lastAllocated)));
-    this.put((this.volume.geometry.fsInfo ?? 0) + FSI_FREE_COUNT, counts, { subject: this.subject, part: 'free count' });
+    this.put((this.volume.geometry.fsInfo ?? 0) + FSI_FREE_COUNT, counts, {
+      subject: this.subject,
+      part: 'free count',
+    });
   }
 
   /** Writes `data` at position `from` of the file that has these clusters, one request for each run. */
@@ -119,7 +130,11 @@ export class FatEditor {
   }
 
   writeEntry({ folder, entry }: FatFile, cluster: number, size: number, attributes = entry.attributes): void {
-    const raw = setExtent(this.volume.region.slice(slotOffset(folder, entry.slot), DIRECTORY_ENTRY).copy(), cluster, size);
+    const raw = setExtent(
+      this.volume.region.slice(slotOffset(folder, entry.slot), DIRECTORY_ENTRY).copy(),
+      cluster,
+      size,
+    );
     raw.writeUInt8(attributes, 11);
     this.writeSlots(folder, entry.slot, [raw]);
   }
@@ -201,7 +216,8 @@ export class FatEditor {
       raw.copy(sector, offset - start);
       sectors.set(start, sector);
     });
-    for (const [start, sector] of sectors) this.put(start, Bytes.of(sector), { subject: this.subject, part: 'directory entry' });
+    for (const [start, sector] of sectors)
+      this.put(start, Bytes.of(sector), { subject: this.subject, part: 'directory entry' });
   }
 
   private put(offset: number, data: Bytes, purpose: Purpose): void {

@@ -1,6 +1,6 @@
 // Whole-file operations, in the order in which Linux writes back its page cache: data, directory entry, FATs.
 import type { Bytes } from '../../base/bytes.js';
-import { FatError, type FatEditor } from './editor.js';
+import { type FatEditor, FatError } from './editor.js';
 import type { Run } from './table.js';
 import { type FatFile, isDirectory, splitPath } from './volume.js';
 
@@ -18,7 +18,8 @@ export function writeFile(editor: FatEditor, path: string, data: Bytes): void {
 }
 
 export function removeFile(editor: FatEditor, file: FatFile): void {
-  if (isDirectory(file) && editor.volume.list(file.entry.cluster).length > 0) throw new FatError('the directory is not empty');
+  if (isDirectory(file) && editor.volume.list(file.entry.cluster).length > 0)
+    throw new FatError('the directory is not empty');
   editor.deleteEntry(file);
   editor.free(file.entry.cluster);
   editor.writeTable();

@@ -5,7 +5,13 @@ import { pack } from '../../formats/integers.js';
 import { patch, type Region } from '../disk.js';
 import { ATTR_VOLUME_ID, buildShortEntry } from './directory.js';
 import { FatError } from './editor.js';
-import { DIRECTORY_ENTRY, type FatBits, FEWEST_FAT16_CLUSTERS, FEWEST_FAT32_CLUSTERS, FIRST_CLUSTER } from './geometry.js';
+import {
+  DIRECTORY_ENTRY,
+  type FatBits,
+  FEWEST_FAT16_CLUSTERS,
+  FEWEST_FAT32_CLUSTERS,
+  FIRST_CLUSTER,
+} from './geometry.js';
 import { FatVolume } from './volume.js';
 
 export interface FormatOptions {
@@ -44,11 +50,19 @@ function plan({ size, sectorSize }: Region, bits: FatBits, clusterSize: number):
   const perFat = alignUp(Math.ceil(((rest / perCluster + FIRST_CLUSTER) * bits) / 8 / sectorSize), perCluster);
   const clusters = Math.floor((rest - FAT_COUNT * perFat) / perCluster);
   const [fewest, tooMany] = CLUSTER_RANGE[bits];
-  return clusters >= fewest && clusters < tooMany ? { bits, perCluster, reserved, perFat, rootEntries, clusters } : undefined;
+  return clusters >= fewest && clusters < tooMany
+    ? { bits, perCluster, reserved, perFat, rootEntries, clusters }
+    : undefined;
 }
 
 function choosePlan(region: Region, options: FormatOptions): Plan {
-  const widths: FatBits[] = options.bits ? [options.bits] : region.size >= 512 * MIB ? [32, 16] : region.size > 8 * MIB ? [16, 12] : [12];
+  const widths: FatBits[] = options.bits
+    ? [options.bits]
+    : region.size >= 512 * MIB
+      ? [32, 16]
+      : region.size > 8 * MIB
+        ? [16, 12]
+        : [12];
   for (const bits of widths) {
     const usual = [...(bits === 32 ? [4] : []), 2, 4, 8, 16, 32, 64, 1, 0.5].map((kib) => kib * KIB);
     for (const clusterSize of options.clusterSize ? [options.clusterSize] : usual) {
@@ -99,7 +113,8 @@ export function formatFat(region: Region, options: FormatOptions): FatVolume {
     const counts = pack(4, 0x61417272, clusters - 1, FIRST_CLUSTER, 0, 0, 0, 0xaa550000);
     put(base + 1, Buffer.concat([pack(4, 0x41615252), Buffer.alloc(480), counts]));
   }
-  const firstEntries = bits === 32 ? pack(4, 0x0ffffff8, 0x0fffffff, 0x0fffffff) : Buffer.alloc(bits / 4, 0xff).fill(MEDIA, 0, 1);
+  const firstEntries =
+    bits === 32 ? pack(4, 0x0ffffff8, 0x0fffffff, 0x0fffffff) : Buffer.alloc(bits / 4, 0xff).fill(MEDIA, 0, 1);
   for (let copy = 0; copy < FAT_COUNT; copy++) put(reserved + copy * perFat, firstEntries);
   if (options.label) put(reserved + FAT_COUNT * perFat, buildShortEntry(options.label, ATTR_VOLUME_ID));
   return FatVolume.open(region) as FatVolume;

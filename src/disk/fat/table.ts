@@ -45,7 +45,9 @@ export class AllocationTable {
     const offset = Math.floor((cluster * bits) / 8);
     if (bits === 12) return ((this.byte(offset) | (this.byte(offset + 1) << 8)) >> (cluster & 1 ? 4 : 0)) & 0xfff;
     const sector = this.sector(offset);
-    return bits === 16 ? sector.readUInt16LE(offset % sectorSize) : sector.readUInt32LE(offset % sectorSize) & 0x0fffffff;
+    return bits === 16
+      ? sector.readUInt16LE(offset % sectorSize)
+      : sector.readUInt32LE(offset % sectorSize) & 0x0fffffff;
   }
 
   set(cluster: number, value: number): void {

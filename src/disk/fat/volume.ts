@@ -170,5 +170,7 @@ export class FatVolume {
 }
 
 function overlaps(extents: readonly Range[]): boolean {
-  return extents.toSorted((a, b) => a.start - b.start).some(({ start }, index, all) => start < (all[index - 1]?.end ?? 0));
+  return extents
+    .toSorted((a, b) => a.start - b.start)
+    .some(({ start }, index, all) => start < (all[index - 1]?.end ?? 0));
 }

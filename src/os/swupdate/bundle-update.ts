@@ -19,18 +19,28 @@ const filenameOf = ({ settings }: Listed): string => textOf(settings, 'filename'
 function defectOf(member: BundleMember, settings?: ConfigGroup): string | undefined {
   const wanted = textOf(settings, 'sha256')?.toLowerCase();
   const wrongHash = wanted !== undefined && wanted !== member.sha256;
-  return member.defect ?? (wrongHash ? `the sha256 of ${member.name} is ${member.sha256}, but sw-description says ${wanted}` : undefined);
+  return (
+    member.defect ??
+    (wrongHash ? `the sha256 of ${member.name} is ${member.sha256}, but sw-description says ${wanted}` : undefined)
+  );
 }
 
-function toArtifact(bundle: Bundle, listed: Listed, member: BundleMember | undefined, context: HandlerContext): Artifact {
+function toArtifact(
+  bundle: Bundle,
+  listed: Listed,
+  member: BundleMember | undefined,
+  context: HandlerContext,
+): Artifact {
   const { settings, type, isScript } = listed;
   const name = filenameOf(listed);
   const compression = compressionOf(settings);
   const encrypted = settings.has('encrypted') && settings.get('encrypted') !== false;
   const handler = !isScript && !encrypted && Object.hasOwn(HANDLERS, type) ? HANDLERS[type] : undefined;
   if (isScript) context.warn(`The script ${name || type} is not run.`);
-  else if (!handler) context.warn(`${name} is not installed: ${encrypted ? 'encryption' : `the handler "${type}"`} is not modelled.`);
-  if (handler && compression && member && !member.unpacked) throw new FormatError(`${name} has the unknown compression "${compression}"`);
+  else if (!handler)
+    context.warn(`${name} is not installed: ${encrypted ? 'encryption' : `the handler "${type}"`} is not modelled.`);
+  if (handler && compression && member && !member.unpacked)
+    throw new FormatError(`${name} has the unknown compression "${compression}"`);
   const unpacked = compression ? member?.unpacked : undefined;
   const data = unpacked?.data ?? member?.data ?? Bytes.zeros(0);
   const defect = member && defectOf(member, settings);
@@ -45,7 +55,9 @@ function toArtifact(bundle: Bundle, listed: Listed, member: BundleMember | undef
 
 function listEntries(description: Description): Listed[] {
   const of = (field: string, defaultType: (settings: ConfigGroup) => string): Listed[] =>
-    description.entries(field).map((settings) => ({ settings, type: textOf(settings, 'type') ?? defaultType(settings) }));
+    description
+      .entries(field)
+      .map((settings) => ({ settings, type: textOf(settings, 'type') ?? defaultType(settings) }));
   return [
     ...of('images', (settings) => (settings.has('volume') ? 'ubivol' : 'raw')),
     ...of('files', () => 'rawfile'),
@@ -56,12 +68,18 @@ function listEntries(description: Description): Listed[] {
 function readBootenv(description: Description, warn: HandlerContext['warn']): BootEnv {
   return [...description.entries('bootenv'), ...description.entries('uboot')].flatMap((entry) => {
     const name = textOf(entry, 'name');
-    if (name === undefined) warn(`The bootenv file ${textOf(entry, 'filename') ?? ''} is not applied: only name and value are modelled.`);
+    if (name === undefined)
+      warn(`The bootenv file ${textOf(entry, 'filename') ?? ''} is not applied: only name and value are modelled.`);
     return name === undefined ? [] : [[name, textOf(entry, 'value') ?? ''] as const];
   });
 }
 
-function warnOfUnmodelled(bundle: Bundle, description: Description, listed: readonly Listed[], warn: HandlerContext['warn']): void {
+function warnOfUnmodelled(
+  bundle: Bundle,
+  description: Description,
+  listed: readonly Listed[],
+  warn: HandlerContext['warn'],
+): void {
   if (description.find('embedded-script')) warn('The embedded script and its hooks are not run.');
   if (description.find('partitions')) warn('The partitions section is not applied.');
   if (description.find('hardware-compatibility')) warn('hardware-compatibility is taken as met.');
@@ -79,7 +97,8 @@ function interpret(bundle: Bundle, root: ConfigGroup, selection: Selection, cont
   const bootenv = readBootenv(description, context.warn);
   if (listed.length === 0 && bootenv.length === 0) {
     const choices = description.selections();
-    const hint = choices.length > 0 ? `; give \`select\` one of: ${choices.join(' ')}` : '; it may need `board` or `select`';
+    const hint =
+      choices.length > 0 ? `; give \`select\` one of: ${choices.join(' ')}` : '; it may need `board` or `select`';
     throw new FormatError(`it has nothing to install${selection.select ? ` for ${selection.select}` : ''}${hint}`);
   }
   warnOfUnmodelled(bundle, description, listed, context.warn);
@@ -114,4 +133,6 @@ export function updateFromBundle(bundle: Bundle, selection: Selection, context: 
 
 /** Every image and file that the bundle can put on a device, under any selection. */
 export const payloadsOf = ({ members }: Bundle): Bytes[] =>
-  members.filter(({ defect, unpacked }) => !defect && !unpacked?.problem).map(({ data, unpacked }) => unpacked?.data ?? data);
+  members
+    .filter(({ defect, unpacked }) => !defect && !unpacked?.problem)
+    .map(({ data, unpacked }) => unpacked?.data ?? data);

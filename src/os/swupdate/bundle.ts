@@ -42,7 +42,9 @@ function collectCompressed(value: ConfigValue, found = new Map<string, string>()
 
 function defectOf({ name, data, truncated, checksum }: CpioMember): string | undefined {
   if (truncated) return `it is truncated within ${name}`;
-  return checksum === undefined || checksum === cpioChecksum(data) ? undefined : `the cpio checksum of ${name} is wrong`;
+  return checksum === undefined || checksum === cpioChecksum(data)
+    ? undefined
+    : `the cpio checksum of ${name} is wrong`;
 }
 
 function readDescription(first: CpioMember | undefined, problem: string | undefined): ConfigGroup | string {
@@ -64,7 +66,8 @@ async function readBundle(path: string, version: string): Promise<Bundle> {
   for (const member of members.slice(1)) {
     const { name, data } = member;
     const compression = compressed.get(name);
-    const decoder = compression === 'zlib' ? 'gzip' : compression === 'zstd' || compression === 'xz' ? compression : undefined;
+    const decoder =
+      compression === 'zlib' ? 'gzip' : compression === 'zstd' || compression === 'xz' ? compression : undefined;
     const unpacked = decoder && (await unpack(data, decoder, `${path}: ${name}`, `${version}/${read.length}`));
     read.push({ name, data, sha256: digest('sha256', data).toString('hex'), defect: defectOf(member), unpacked });
   }

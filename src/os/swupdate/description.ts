@@ -20,7 +20,8 @@ export const textOf = (group: ConfigGroup | undefined, key: string): string | un
   return typeof value === 'object' ? undefined : value?.toString();
 };
 
-export const groupOf = (value: ConfigValue | undefined): ConfigGroup | undefined => (value instanceof Map ? value : undefined);
+export const groupOf = (value: ConfigValue | undefined): ConfigGroup | undefined =>
+  value instanceof Map ? value : undefined;
 
 /** `#./a/b` and `#./../a` count from the parent of the node that links, and `#/a` from the top. */
 function linkTarget({ path }: Node, link: string): string[] {

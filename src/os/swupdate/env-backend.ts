@@ -92,7 +92,8 @@ class Transactional implements EnvBackend {
 
   set(key: string, value: string): void {
     this.library.openCurrent();
-    if (!this.inFlight) throw new CommandFailure(`cannot set ${key}: no transaction is open, as when the newest env is in progress`);
+    if (!this.inFlight)
+      throw new CommandFailure(`cannot set ${key}: no transaction is open, as when the newest env is in progress`);
     this.library.set(key, value);
   }
 

@@ -28,12 +28,15 @@ export interface Entry {
 
 type Handler = (entry: Entry, context: HandlerContext, currentKernelFile: () => string) => Placement | undefined;
 
-const propertyOf = ({ settings }: Entry, key: string): string | undefined => textOf(groupOf(settings.get('properties')), key);
+const propertyOf = ({ settings }: Entry, key: string): string | undefined =>
+  textOf(groupOf(settings.get('properties')), key);
 
 function resolve({ name }: Entry, { linux, home }: HandlerContext, device: string, bareNames = false): Place {
   const parsed = parseDeviceName(device);
-  if (!parsed && /^\/dev\/([sv]d[a-z]|mmcblk\d+|nvme\d+n\d+)$/.test(device)) return { disk: home, partition: undefined, region: home };
-  const byBareName = (): Place | undefined => findDevice(linux.places(), { by: 'partuuid', value: device }, home) ?? findNamedPlace(linux, device);
+  if (!parsed && /^\/dev\/([sv]d[a-z]|mmcblk\d+|nvme\d+n\d+)$/.test(device))
+    return { disk: home, partition: undefined, region: home };
+  const byBareName = (): Place | undefined =>
+    findDevice(linux.places(), { by: 'partuuid', value: device }, home) ?? findNamedPlace(linux, device);
   const place = parsed ? findDevice(linux.places(), parsed, home) : bareNames ? byBareName() : undefined;
   if (!place) throw new CommandFailure(`cannot install ${name}: there is no device "${device}"`);
   return place;
@@ -48,7 +51,9 @@ function imagePlacement(entry: Entry, place: Place): Placement {
 function filePlacement(entry: Entry, place: Place): Placement {
   const path = textOf(entry.settings, 'path');
   if (!path) throw new CommandFailure(`cannot install ${entry.name}: it has no path`);
-  const [atomic, createsFolders] = ['atomic-install', 'create-destination'].map((key) => propertyOf(entry, key) === 'true');
+  const [atomic, createsFolders] = ['atomic-install', 'create-destination'].map(
+    (key) => propertyOf(entry, key) === 'true',
+  );
   return { place, data: entry.data, file: { path, atomic, createsFolders } };
 }
 
@@ -60,7 +65,9 @@ function checkConfigFile(entry: Entry, { osRelease, warn }: HandlerContext): voi
   if (file !== '/etc/os-release' || !osRelease) {
     warn(`The configfilecheck of ${entry.name} is skipped: the running system's file cannot be read.`);
   } else if ((osRelease.get(key) === value) !== (relation === 'match')) {
-    throw new CommandFailure(`configfilecheck refuses ${entry.name}: the running system's ${key} is ${osRelease.get(key) ?? 'not set'}`);
+    throw new CommandFailure(
+      `configfilecheck refuses ${entry.name}: the running system's ${key} is ${osRelease.get(key) ?? 'not set'}`,
+    );
   }
 }
 
@@ -72,14 +79,17 @@ export const HANDLERS: Record<string, Handler> = {
 
   rawfile(entry, context) {
     const device = textOf(entry.settings, 'device');
-    if (device && textOf(entry.settings, 'filesystem') === 'vfat') return filePlacement(entry, resolve(entry, context, device));
+    if (device && textOf(entry.settings, 'filesystem') === 'vfat')
+      return filePlacement(entry, resolve(entry, context, device));
     context.warn(`${entry.name} is not written: only files on FAT are modelled.`);
     return undefined;
   },
 
   /** The payload's slot comes from the current kernelfile, whatever the revisions say. */
   roundrobin(entry, context, currentKernelFile) {
-    const map = (textOf(entry.settings, 'device') ?? '').split(',').map((item) => item.split('->').map((side) => side.trim()));
+    const map = (textOf(entry.settings, 'device') ?? '')
+      .split(',')
+      .map((item) => item.split('->').map((side) => side.trim()));
     if (map.some((item) => item.length !== 2)) {
       context.warn(`${entry.name} is not written: only roundrobin maps of the form KERNELFILE->DEVICE are modelled.`);
       return undefined;

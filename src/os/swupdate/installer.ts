@@ -14,8 +14,10 @@ export const KILLED = 137;
 function writeImage(linux: Linux, { place, data, offset = 0 }: Placement): void {
   if (place.disk.readOnly) throw new FatError('the disk is write-protected');
   // No flush follows a raw image.
-  if (offset < place.region.size) patch(place.region, offset, data, { subject: `the image in ${linux.namesOf(place)[0]}`, part: 'data' });
-  if (offset + data.size > place.region.size) throw new FatError('no space left: the image is larger than the partition');
+  if (offset < place.region.size)
+    patch(place.region, offset, data, { subject: `the image in ${linux.namesOf(place)[0]}`, part: 'data' });
+  if (offset + data.size > place.region.size)
+    throw new FatError('no space left: the image is larger than the partition');
 }
 
 /** Renames `from` over `to`, by pointing the entry of `to` at the clusters of `from`. */
@@ -30,10 +32,15 @@ function replaceByRename(editor: FatEditor, from: string, to: string): void {
 }
 
 /** Truncated, written and synced. */
-function writeFatFile(linux: Linux, { place, data }: Placement, { path, atomic, createsFolders }: NonNullable<Placement['file']>): void {
+function writeFatFile(
+  linux: Linux,
+  { place, data }: Placement,
+  { path, atomic, createsFolders }: NonNullable<Placement['file']>,
+): void {
   linux.withMount(place, ({ volume, name }) => {
     const folder = splitPath(path).slice(0, -1);
-    if (folder.length > 0 && !createsFolders && !volume.find(folder)) throw new FatError(`there is no directory ${folder.join('/')}`);
+    if (folder.length > 0 && !createsFolders && !volume.find(folder))
+      throw new FatError(`there is no directory ${folder.join('/')}`);
     const editor = new FatEditor(volume, `${name}/${splitPath(path).join('/')}`);
     writeFile(editor, atomic ? `${path}.tmp` : path, data);
     volume.region.flush();
@@ -61,7 +68,9 @@ export function install(linux: Linux, backend: EnvBackend, update: Update, kille
       if (placement.file) writeFatFile(linux, placement, placement.file);
       else writeImage(linux, placement);
     } catch (error) {
-      throw error instanceof FatError ? new CommandFailure(`cannot write ${artifact.name} to ${linux.namesOf(placement.place)[0]}: ${error.message}`) : error;
+      throw error instanceof FatError
+        ? new CommandFailure(`cannot write ${artifact.name} to ${linux.namesOf(placement.place)[0]}: ${error.message}`)
+        : error;
     }
     if (killed) throw new CommandFailure(`killed while it wrote ${artifact.name}`, KILLED);
     const problem = artifact.defect ?? artifact.unpackProblem;

@@ -82,17 +82,28 @@ export class Catalogue {
 
   /** Whether the system brings a kernel, or a root, of its own. */
   brings(name: string, part: 'kernel' | 'root'): boolean {
-    return !this.get(name).bundle || name === FACTORY || this.payloads.some(({ owner, isKernel }) => owner === name && isKernel === (part === 'kernel'));
+    return (
+      !this.get(name).bundle ||
+      name === FACTORY ||
+      this.payloads.some(({ owner, isKernel }) => owner === name && isKernel === (part === 'kernel'))
+    );
   }
 
   identifyKernel({ pe, volume, path, cyclic }: LoadedImage): KernelIdentity {
     const { disk, partition } = volume.place;
     return this.kernels.get(`${disk.index}/${partition?.number}/${path}/${pe.bytes.key}`, () => {
       const mark = readKernelMark(pe);
-      const owners = this.payloads.filter(({ data, isKernel }) => isKernel && data.equals(pe.bytes)).map(({ owner }) => owner);
-      if (mark) return { generated: true, owners: !mark.intact ? [] : owners.length > 0 ? owners : [this.knownAs(mark.name)] };
+      const owners = this.payloads
+        .filter(({ data, isKernel }) => isKernel && data.equals(pe.bytes))
+        .map(({ owner }) => owner);
+      if (mark)
+        return { generated: true, owners: !mark.intact ? [] : owners.length > 0 ? owners : [this.knownAs(mark.name)] };
       const original = FatVolume.open(new Disk(disk.name, initialContents(volume.place), disk.sectorSize));
-      const fromFactory = !cyclic && original?.walk().some(({ file }) => file.entry.size === pe.bytes.size && original.read(file).data.equals(pe.bytes));
+      const fromFactory =
+        !cyclic &&
+        original
+          ?.walk()
+          .some(({ file }) => file.entry.size === pe.bytes.size && original.read(file).data.equals(pe.bytes));
       return { generated: false, owners: fromFactory ? [FACTORY, ...owners] : owners };
     });
   }
@@ -100,7 +111,9 @@ export class Catalogue {
   identifyRoot(place: Place): RootIdentity {
     const { region, disk, partition } = place;
     const content = region.peek(0, region.size);
-    const identity = this.roots.get(`${disk.index}/${partition?.number}/${content.key}`, () => this.examineRoot(place, content));
+    const identity = this.roots.get(`${disk.index}/${partition?.number}/${content.key}`, () =>
+      this.examineRoot(place, content),
+    );
     for (const { start, end } of identity.evidence) region.slice(start, end - start);
     return identity;
   }
@@ -108,7 +121,8 @@ export class Catalogue {
   private declare(system: System): System {
     this.systems.set(system.name, system);
     if (system.kernel) this.addPayload(system.name, system.kernel);
-    for (const data of system.bundle ? payloadsOf(system.bundle) : []) if (data.size >= QUICK_LOOK || isProgram(data)) this.addPayload(system.name, data);
+    for (const data of system.bundle ? payloadsOf(system.bundle) : [])
+      if (data.size >= QUICK_LOOK || isProgram(data)) this.addPayload(system.name, data);
     this.forget();
     return system;
   }
@@ -135,7 +149,11 @@ export class Catalogue {
       return content.read(start, length);
     });
     const imageUuid = osRelease?.get('IMAGE_UUID');
-    const verdict = (state: RootIdentity['state'], owners: string[], more = (): (string | undefined)[] => []): RootIdentity => ({
+    const verdict = (
+      state: RootIdentity['state'],
+      owners: string[],
+      more = (): (string | undefined)[] => [],
+    ): RootIdentity => ({
       state,
       owners,
       osRelease,
@@ -145,10 +163,14 @@ export class Catalogue {
 
     const matches = this.payloads.filter(({ data, isKernel }) => !isKernel && startsWith(content, data, evidence));
     const ours = matches.length === 0 && osRelease && regenerateRoot(osRelease);
-    if (ours) return startsWith(content, ours.image, evidence) ? verdict('whole', [this.knownAs(ours.name)]) : verdict('damaged', []);
+    if (ours)
+      return startsWith(content, ours.image, evidence)
+        ? verdict('whole', [this.knownAs(ours.name)])
+        : verdict('damaged', []);
     const unchanged = startsWith(content, initialContents(place), evidence);
     const owners = [...(unchanged ? [FACTORY] : []), ...matches.map(({ owner }) => owner)];
-    if (matches.length === 0 && startsWith(content, Bytes.zeros(Math.min(content.size, BLANK_TEST_BYTES)), evidence)) return verdict('blank', []);
+    if (matches.length === 0 && startsWith(content, Bytes.zeros(Math.min(content.size, BLANK_TEST_BYTES)), evidence))
+      return verdict('blank', []);
     if (owners.length === 0) return verdict('damaged', []);
     return verdict('whole', owners, () => [
       unchanged ? this.statedUuid(place) : undefined,

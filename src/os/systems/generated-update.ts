@@ -24,12 +24,20 @@ function rootUuidOf(system: System): string {
 }
 
 /** `running` is the slot of the running kernel, which counts where the env cannot say which slot is current. */
-export function generatedUpdate(system: System, slots: readonly Slot[], running: number, options: GeneratedOptions, { linux, home }: HandlerContext): Update {
-  if (slots.length === 0) throw new CommandFailure(`cannot tell where to install ${system.name}: no env on ${home.name} names a kernel`);
+export function generatedUpdate(
+  system: System,
+  slots: readonly Slot[],
+  running: number,
+  options: GeneratedOptions,
+  { linux, home }: HandlerContext,
+): Update {
+  if (slots.length === 0)
+    throw new CommandFailure(`cannot tell where to install ${system.name}: no env on ${home.name} names a kernel`);
   const uuid = rootUuidOf(system);
   const placeOf = (number: number | undefined): Place => {
     const place = placesOf(home).find(({ partition }) => partition?.number === number);
-    if (!place || options.fault === 'no-device') throw new CommandFailure(`cannot install ${system.name}: there is no such device`);
+    if (!place || options.fault === 'no-device')
+      throw new CommandFailure(`cannot install ${system.name}: there is no such device`);
     return place;
   };
   const nextSlot = (currentKernelFile: () => string): Slot => {
@@ -41,7 +49,11 @@ export function generatedUpdate(system: System, slots: readonly Slot[], running:
     }
     const current = slots.findIndex((slot) => slot.kernelFile === kernelFile);
     // With unified kernels it is the roundrobin handler, which fails on a kernelfile that it does not know.
-    if (current < 0 && kernelFile !== undefined && slots[0]?.unified) throw noSlotFor(kernelFile, slots.map((slot) => slot.kernelFile));
+    if (current < 0 && kernelFile !== undefined && slots[0]?.unified)
+      throw noSlotFor(
+        kernelFile,
+        slots.map((slot) => slot.kernelFile),
+      );
     return slots[((current < 0 ? running : current) + 1) % slots.length] as Slot;
   };
   const placeRoot = ({ rootPartition }: Slot): Placement | undefined => {
@@ -52,12 +64,19 @@ export function generatedUpdate(system: System, slots: readonly Slot[], running:
     return { place, data: generateRoot(system.name, uuid, system.rootSize === 'full' ? whole : system.rootSize) };
   };
   const placeKernel = (slot: Slot): Placement => {
-    const commandLine = withArguments(withImageUuid(slot.commandLine, slot.rootPartition === undefined ? undefined : uuid), system.args);
+    const commandLine = withArguments(
+      withImageUuid(slot.commandLine, slot.rootPartition === undefined ? undefined : uuid),
+      system.args,
+    );
     return {
       place: placeOf(slot.kernelPartition),
-      data: system.kernel ?? generateKernel(linux.platform.settings.arch, system, slot.unified ? commandLine : undefined),
+      data:
+        system.kernel ?? generateKernel(linux.platform.settings.arch, system, slot.unified ? commandLine : undefined),
       file: { path: slot.kernelPath, createsFolders: true },
-      bootenv: [['kernelfile', slot.kernelFile], ...(slot.unified && !system.kernel ? [] : [['kernelparams', commandLine] as const])],
+      bootenv: [
+        ['kernelfile', slot.kernelFile],
+        ...(slot.unified && !system.kernel ? [] : [['kernelparams', commandLine] as const]),
+      ],
     };
   };
 
@@ -67,7 +86,10 @@ export function generatedUpdate(system: System, slots: readonly Slot[], running:
     ([part, place], index): Artifact => ({
       name: `the ${part} of ${system.name}`,
       streamed: options.streamed && index === 0,
-      defect: options.fault === 'wrong-sha256' && index === 0 ? `the sha256 of the ${part} of ${system.name} is wrong` : undefined,
+      defect:
+        options.fault === 'wrong-sha256' && index === 0
+          ? `the sha256 of the ${part} of ${system.name} is wrong`
+          : undefined,
       place: (currentKernelFile) => place(nextSlot(currentKernelFile)),
     }),
   );

@@ -17,24 +17,37 @@ import type { System } from './system.js';
 const END_MARK = 512;
 const SMALLEST_ROOT = 128 * KIB;
 
-export const signedBy = (file: Bytes, signer: string | undefined): Bytes => (signer ? signPe(file, testKey(signer)) : file);
+export const signedBy = (file: Bytes, signer: string | undefined): Bytes =>
+  signer ? signPe(file, testKey(signer)) : file;
 
 export const imageUuidOf = ({ name, uuid }: System): string => uuid ?? seededGuid(`root of ${name}`);
 
 const checksumOf = ({ bytes, sections }: PeImage): number =>
-  crc32(Bytes.concat(sections.filter(({ name }) => name !== SYSTEM_SECTION).map(({ offset, size }) => bytes.slice(offset, size))));
+  crc32(
+    Bytes.concat(
+      sections.filter(({ name }) => name !== SYSTEM_SECTION).map(({ offset, size }) => bytes.slice(offset, size)),
+    ),
+  );
 
 const generated = new ContentCache<Bytes>();
 
 /** With a command line, it is a unified image in EFI Boot Guard's form. */
-export function generateKernel(arch: Arch, { name, kernelSize, signer }: System, commandLine: string | undefined): Bytes {
+export function generateKernel(
+  arch: Arch,
+  { name, kernelSize, signer }: System,
+  commandLine: string | undefined,
+): Bytes {
   return generated.get(JSON.stringify([arch, name, kernelSize, signer, commandLine]), () => {
     const body = Bytes.of(seededBytes(`kernel of ${name}`, 4 * KIB)).resize(Math.max(4 * KIB, kernelSize));
     const plain = [probeSection(arch), ['.data', body]] as const;
     const sections =
       commandLine === undefined
         ? plain
-        : ([probeSection(arch), ['.cmdline', Bytes.of(utf16(`${commandLine}\0`))], ['.kernel', buildPe(arch, plain)]] as const);
+        : ([
+            probeSection(arch),
+            ['.cmdline', Bytes.of(utf16(`${commandLine}\0`))],
+            ['.kernel', buildPe(arch, plain)],
+          ] as const);
     const mark = Buffer.from(`${checksumOf(parsePe(buildPe(arch, sections)))} ${name}\0`);
     return signedBy(buildPe(arch, [...sections, [SYSTEM_SECTION, Bytes.of(mark)]]), signer);
   });
@@ -44,7 +57,8 @@ export function generateKernel(arch: Arch, { name, kernelSize, signer }: System,
 export function readKernelMark(image: PeImage): { name: string; intact: boolean } | undefined {
   const section = findSection(image, SYSTEM_SECTION);
   if (!section) return undefined;
-  const [, checksum, name = ''] = /^(\d+) (.*)$/s.exec(fromCString(section.slice(0, KIB).read(), 0, undefined, 'utf8')) ?? [];
+  const [, checksum, name = ''] =
+    /^(\d+) (.*)$/s.exec(fromCString(section.slice(0, KIB).read(), 0, undefined, 'utf8')) ?? [];
   return { name, intact: Number(checksum) === checksumOf(image) };
 }
 

@@ -22,10 +22,16 @@ export function readOsRelease(read: Reader): Map<string, string> | undefined {
 
 /** The size that an ext4, SquashFS or EROFS file system gives itself. */
 function fileSystemSize(image: Bytes): number | undefined {
-  const head = image.slice(0, 2 * KIB).resize(2 * KIB).read();
-  if (isExt4((offset, length) => head.subarray(offset, offset + length))) return head.readUInt32LE(1028) * 2 ** (10 + (head.readUInt32LE(1048) & 7));
+  const head = image
+    .slice(0, 2 * KIB)
+    .resize(2 * KIB)
+    .read();
+  if (isExt4((offset, length) => head.subarray(offset, offset + length)))
+    return head.readUInt32LE(1028) * 2 ** (10 + (head.readUInt32LE(1048) & 7));
   if (head.toString('latin1', 0, 4) === 'hsqs') return readU64(head, 40);
-  return head.readUInt32LE(1024) === EROFS_MAGIC ? head.readUInt32LE(1060) * 2 ** (head.readUInt8(1036) & 31) : undefined;
+  return head.readUInt32LE(1024) === EROFS_MAGIC
+    ? head.readUInt32LE(1060) * 2 ** (head.readUInt8(1036) & 31)
+    : undefined;
 }
 
 function searchForVerity(image: Bytes): number[] {
@@ -42,7 +48,9 @@ function searchForVerity(image: Bytes): number[] {
 /** The UUID of a dm-verity superblock, which comes first or follows the file system. */
 export function readVerityUuid(image: Bytes): string | undefined {
   const end = fileSystemSize(image);
-  for (const offset of end === undefined ? searchForVerity(image) : [512, 4 * KIB, MIB].map((unit) => alignUp(end, unit))) {
+  for (const offset of end === undefined
+    ? searchForVerity(image)
+    : [512, 4 * KIB, MIB].map((unit) => alignUp(end, unit))) {
     const superblock = image.slice(offset, 32).read();
     if (superblock.length === 32 && superblock.subarray(0, 8).equals(VERITY_MAGIC)) return readUuid(superblock, 16);
   }

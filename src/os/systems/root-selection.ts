@@ -29,18 +29,22 @@ function mount({ linux, catalogue, patience }: Search, place: Place): RootChoice
   const identity = catalogue.identifyRoot(place);
   if (identity.state === 'whole') return { kind: 'mounted', place, identity };
   const name = linux.namesOf(place)[0];
-  if (identity.state === 'damaged') return { kind: 'panic', reason: `its root in ${name} is half written or damaged`, after: 0 };
+  if (identity.state === 'damaged')
+    return { kind: 'panic', reason: `its root in ${name} is half written or damaged`, after: 0 };
   return { kind: 'panic', reason: `its root is missing: ${name} is empty`, after: patience };
 }
 
 /** An image may hold just the boot partitions, or leave its roots for the factory to fill. */
-const carriesNoRoot = ({ catalogue, candidates }: Search): boolean => candidates.every((place) => catalogue.identifyRoot(place).state === 'blank');
+const carriesNoRoot = ({ catalogue, candidates }: Search): boolean =>
+  candidates.every((place) => catalogue.identifyRoot(place).state === 'blank');
 
 function byDevice(search: Search, root: string, home: Disk): RootChoice {
   const name = parseDeviceName(root);
-  if (!name || name.by === 'label') return { kind: 'unidentified', reason: `root=${root} is not a form that is modelled` };
+  if (!name || name.by === 'label')
+    return { kind: 'unidentified', reason: `root=${root} is not a form that is modelled` };
   const place = findDevice(search.linux.places(), name, home);
-  if (!place && search.candidates.length > 0) return { kind: 'panic', reason: `its root is missing: there is no ${root}`, after: search.patience };
+  if (!place && search.candidates.length > 0)
+    return { kind: 'panic', reason: `its root is missing: there is no ${root}`, after: search.patience };
   const choice = place && mount(search, place);
   if (choice && (choice.kind === 'mounted' || !carriesNoRoot(search))) return choice;
   return { kind: 'unidentified', reason: 'the image holds no root file system' };
@@ -58,10 +62,20 @@ function byUuid(search: Search, uuid: string, kernelIsOurs: boolean): RootChoice
   if (!kernelIsOurs && (candidates.some(unreadable) || carriesNoRoot(search))) {
     return { kind: 'unidentified', reason: `no file system that we can read has the IMAGE_UUID ${uuid.toLowerCase()}` };
   }
-  return { kind: 'panic', reason: `its root is missing: no file system has the IMAGE_UUID ${uuid.toLowerCase()}`, after: INITRAMFS_PATIENCE };
+  return {
+    kind: 'panic',
+    reason: `its root is missing: no file system has the IMAGE_UUID ${uuid.toLowerCase()}`,
+    after: INITRAMFS_PATIENCE,
+  };
 }
 
-export function selectRoot(linux: Linux, catalogue: Catalogue, commandLine: string, home: Disk, kernelIsOurs: boolean): RootChoice {
+export function selectRoot(
+  linux: Linux,
+  catalogue: Catalogue,
+  commandLine: string,
+  home: Disk,
+  kernelIsOurs: boolean,
+): RootChoice {
   const root = rootParameter(commandLine);
   const uuid = imageUuidParameter(commandLine);
   const candidates = linux.places().filter(({ region }) => !readGeometry(region));

@@ -41,7 +41,14 @@ function survey(places: readonly Place[], { envFile, userSize }: ToolSettings): 
     if (!fat) return [];
     const file = fat.find([envFile]);
     const stored = file && readEnvFile(fat, file, userSize);
-    return { place, fat, label: fat.label, customLabel: customLabel(fat), isConfig: !!file, env: stored?.env.kernel ? stored.env : undefined };
+    return {
+      place,
+      fat,
+      label: fat.label,
+      customLabel: customLabel(fat),
+      isConfig: !!file,
+      env: stored?.env.kernel ? stored.env : undefined,
+    };
   });
 }
 
@@ -71,8 +78,10 @@ function findRoot(commandLine: string, roots: readonly Place[]): Place | undefin
   const name = parseDeviceName(rootParameter(commandLine) ?? '');
   const uuid = imageUuidParameter(commandLine);
   if (name && roots[0]) return findDevice(roots, name, roots[0].disk);
-  const imageUuid = ({ region }: Place): string | undefined => readOsRelease((at, length) => region.slice(at, length).read(0, length))?.get('IMAGE_UUID');
-  const twin = (place: Place): boolean => roots.some((other) => other !== place && other.region.size === place.region.size);
+  const imageUuid = ({ region }: Place): string | undefined =>
+    readOsRelease((at, length) => region.slice(at, length).read(0, length))?.get('IMAGE_UUID');
+  const twin = (place: Place): boolean =>
+    roots.some((other) => other !== place && other.region.size === place.region.size);
   return uuid ? (roots.find((place) => imageUuid(place)?.toUpperCase() === uuid) ?? roots.find(twin)) : undefined;
 }
 
@@ -81,7 +90,9 @@ function pointAt(commandLine: string, { uuid, name, number }: Partition): string
   const root = rootParameter(commandLine) ?? '';
   const style = parseDeviceName(root)?.by;
   if (style === 'number') return withRoot(commandLine, root.replace(/\d+$/, String(number)));
-  return style ? withRoot(commandLine, style === 'partlabel' && name ? `PARTLABEL=${name}` : `PARTUUID=${uuid.toLowerCase()}`) : commandLine;
+  return style
+    ? withRoot(commandLine, style === 'partlabel' && name ? `PARTLABEL=${name}` : `PARTUUID=${uuid.toLowerCase()}`)
+    : commandLine;
 }
 
 export function deriveSlots({ name, initial, sectorSize }: Disk, settings: ToolSettings): Slot[] {

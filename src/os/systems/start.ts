@@ -9,7 +9,12 @@ import { FACTORY, type System } from './system.js';
 export type SystemEvent =
   | { readonly type: 'root-unidentified'; readonly reason: string }
   | { readonly type: 'root-mismatch'; readonly kernel: string; readonly root: string; readonly partition: string }
-  | { readonly type: 'system-started'; readonly system: string | null; readonly ends: StartedSystem['ends']; readonly reason: string | null };
+  | {
+      readonly type: 'system-started';
+      readonly system: string | null;
+      readonly ends: StartedSystem['ends'];
+      readonly reason: string | null;
+    };
 
 export interface StartedSystem {
   /** Undefined where the kernel is damaged. */
@@ -25,7 +30,11 @@ export interface StartedSystem {
 }
 
 /** Kernel and root may each belong to several systems, or come with only one of the two. */
-function pair(catalogue: Catalogue, kernels: readonly string[], roots: readonly string[]): { name: string; mismatch: boolean } {
+function pair(
+  catalogue: Catalogue,
+  kernels: readonly string[],
+  roots: readonly string[],
+): { name: string; mismatch: boolean } {
   const common = kernels.find((name) => roots.includes(name));
   const rootOnly = roots.find((name) => !catalogue.brings(name, 'kernel'));
   const kernelOnly = kernels.find((name) => !catalogue.brings(name, 'root'));
@@ -33,11 +42,23 @@ function pair(catalogue: Catalogue, kernels: readonly string[], roots: readonly 
   return { name: name ?? kernels[0] ?? FACTORY, mismatch: name === undefined && roots.length > 0 };
 }
 
-export function startSystem(linux: Linux, catalogue: Catalogue, { image, commandLine }: StartedKernel, emit: (event: SystemEvent) => void): StartedSystem {
+export function startSystem(
+  linux: Linux,
+  catalogue: Catalogue,
+  { image, commandLine }: StartedKernel,
+  emit: (event: SystemEvent) => void,
+): StartedSystem {
   const { owners, generated } = catalogue.identifyKernel(image);
   if (owners.length === 0) {
     emit({ type: 'system-started', system: null, ends: 'hang', reason: 'the kernel is half written or damaged' });
-    return { system: undefined, rootOwner: undefined, osRelease: undefined, ends: 'hang', after: 0, panicTimeout: undefined };
+    return {
+      system: undefined,
+      rootOwner: undefined,
+      osRelease: undefined,
+      ends: 'hang',
+      after: 0,
+      panicTimeout: undefined,
+    };
   }
   const root: RootChoice = selectRoot(linux, catalogue, commandLine, image.volume.place.disk, generated);
   const identity = root.kind === 'mounted' ? root.identity : undefined;

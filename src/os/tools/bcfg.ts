@@ -13,7 +13,13 @@ function entryFor(platform: Platform, target: string, description: string): Load
   const volume = connectVolumes(platform, () => {})[Number(index)];
   const path = `\\${relative}`;
   if (!volume?.open(path)) throw new CommandFailure(`cannot open ${target}`);
-  return { attributes: LOAD_OPTION_ACTIVE, description, partition: hardDriveNodeOf(volume.place), path, optionalData: Buffer.alloc(0) };
+  return {
+    attributes: LOAD_OPTION_ACTIVE,
+    description,
+    partition: hardDriveNodeOf(volume.place),
+    path,
+    optionalData: Buffer.alloc(0),
+  };
 }
 
 export function bcfg(argv: readonly string[], platform: Platform): CommandResult {
@@ -46,7 +52,9 @@ export function bcfg(argv: readonly string[], platform: Platform): CommandResult
       const number = takeAt(first);
       entries.order = order.toSpliced(parseEntryNumber(second), 0, number);
     } else {
-      throw new CommandFailure('the forms that are modelled are: boot dump, boot add N FILE "TEXT", boot rm N, boot mv N M');
+      throw new CommandFailure(
+        'the forms that are modelled are: boot dump, boot add N FILE "TEXT", boot rm N, boot mv N M',
+      );
     }
   });
 }

@@ -39,7 +39,8 @@ export function bgPrintenv(argv: readonly string[], host: ToolHost): CommandResu
       return;
     }
     const library = shared.openLibrary();
-    if (selections > 0 && !raw) output.line(current ? 'Using latest config partition' : `Using config partition #${part}`);
+    if (selections > 0 && !raw)
+      output.line(current ? 'Using latest config partition' : `Using config partition #${part}`);
     output.stdout += selections > 0 ? listEnv(library.env, fields, raw) : listEnvs(library.envs, fields);
   });
 }

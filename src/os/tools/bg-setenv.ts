@@ -43,7 +43,11 @@ function textEdit(key: string, value: string): Edit {
 const EDITS: Record<string, (text: string) => Edit | undefined> = {
   kernel: (text) => textEdit('kernelfile', text),
   args: (text) => textEdit('kernelparams', text),
-  confirm: () => ({ key: 'ustate', value: '0', remark: 'Confirming environment to work. Removing boot-once and testing flag.' }),
+  confirm: () => ({
+    key: 'ustate',
+    value: '0',
+    remark: 'Confirming environment to work. Removing boot-once and testing flag.',
+  }),
   ustate(text) {
     // Anything that starts with a state's name counts as that state.
     const number = strictInt(text) ?? USTATE_NAMES.findIndex((name) => text.toUpperCase().startsWith(name));
@@ -83,8 +87,8 @@ function applyEdit(library: LibEbgEnv, { key, value, fromUservar }: Edit, output
   if (key === 'ustate') {
     const number = library.settings.parsesStateStrictly ? strictInt(value) : (leadingInt(value) ?? 0xffff) & 0xffff;
     const state = USTATE_NAMES[number ?? -1];
-    if (!state) return complain(`"${value}" is no state`);
     try {
+      if (!state) throw new CommandFailure(`"${value}" is no state`);
       library.setGlobalState(state);
     } catch (error) {
       if (!(error instanceof CommandFailure)) throw error;
@@ -93,7 +97,9 @@ function applyEdit(library: LibEbgEnv, { key, value, fromUservar }: Edit, output
     return;
   }
   if (verbose && !isBuiltInKey(key) && !findUserVariable(library.env.user, key)) {
-    say(`uservar_alloc: free: ${readUserArea(library.env.user).free} requested: ${recordSize(key, Buffer.alloc(value.length + 1))} `);
+    say(
+      `uservar_alloc: free: ${readUserArea(library.env.user).free} requested: ${recordSize(key, Buffer.alloc(value.length + 1))} `,
+    );
   }
   const { env, error } = setValue(library.env, key, value, 'string', library.settings);
   library.env = env;
@@ -105,11 +111,21 @@ function applyEdits(library: LibEbgEnv, edits: readonly Edit[], output: Output, 
   for (const edit of edits) applyEdit(library, edit, output, verbose);
 }
 
-function setInFile(host: ToolHost, given: string, preserve: boolean, edits: readonly Edit[], output: Output, verbose: boolean): void {
+function setInFile(
+  host: ToolHost,
+  given: string,
+  preserve: boolean,
+  edits: readonly Edit[],
+  output: Output,
+  verbose: boolean,
+): void {
   const { files, settings } = host;
   const path = files.isDirectory(given) ? `${given}/${settings.envFile}` : given;
   const start = preserve ? readEnvFromFile(host, path) : Env.blank(settings.userSize);
-  const library = new LibEbgEnv(() => [{ read: () => start.encode(), write: (data) => files.write(path, data) }], settings);
+  const library = new LibEbgEnv(
+    () => [{ read: () => start.encode(), write: (data) => files.write(path, data) }],
+    settings,
+  );
   library.openAt(0);
   library.env = start;
   applyEdits(library, edits, output, verbose);
@@ -138,7 +154,9 @@ function setOnDisk(shared: SharedOptions, update: boolean, edits: readonly Edit[
 export function bgSetenv(argv: readonly string[], host: ToolHost): CommandResult {
   return runCommand('bg_setenv', (output) => {
     if (argv.length === 0) {
-      output.line('No task to perform. Please specify at least one optional argument. See --help for further information.');
+      output.line(
+        'No task to perform. Please specify at least one optional argument. See --help for further information.',
+      );
       throw new CommandFailure('');
     }
     const specs = optionsOf(SETENV_OPTIONS, host.settings);
@@ -152,7 +170,8 @@ export function bgSetenv(argv: readonly string[], host: ToolHost): CommandResult
       if (edit) edits.push(edit);
       if (edit?.remark && shared.verbose) output.line(edit.remark);
     }
-    if (given.has('update') && given.has('part')) throw new CommandFailure('-u chooses the partition itself, so -p cannot be given');
+    if (given.has('update') && given.has('part'))
+      throw new CommandFailure('-u chooses the partition itself, so -p cannot be given');
     if (shared.file === undefined) setOnDisk(shared, given.has('update'), edits, output);
     else setInFile(host, shared.file, given.has('preserve'), edits, output, shared.verbose);
   });

@@ -29,7 +29,8 @@ const OPTIONS = [
 ].map((option) => ({ ...option, help: '' }));
 
 export function parseEntryNumber(text: string | undefined): number {
-  if (!/^(0x)?[0-9a-f]{1,4}$/i.test(text ?? '')) throw new CommandFailure(`"${text ?? ''}" is no boot entry number (0000 to FFFF)`);
+  if (!/^(0x)?[0-9a-f]{1,4}$/i.test(text ?? ''))
+    throw new CommandFailure(`"${text ?? ''}" is no boot entry number (0000 to FFFF)`);
   return Number.parseInt(text as string, 16);
 }
 
@@ -55,7 +56,12 @@ function newEntry(linux: Linux, options: ReadonlyMap<string, string>, operands: 
   };
 }
 
-function change(linux: Linux, entries: BootEntries, options: ReadonlyMap<string, string>, operands: readonly string[]): void {
+function change(
+  linux: Linux,
+  entries: BootEntries,
+  options: ReadonlyMap<string, string>,
+  operands: readonly string[],
+): void {
   const existing = (text: string | undefined, exit: number): number => {
     const number = parseEntryNumber(text);
     if (!entries.get(number)) throw new CommandFailure(`there is no entry ${entryName(number)}`, exit);
@@ -84,7 +90,11 @@ function list(entries: BootEntries, verbose: boolean, output: Output): void {
   const { next, current, order } = entries;
   if (next !== undefined) output.line(`BootNext: ${hex4(next)}`);
   if (current !== undefined) output.line(`BootCurrent: ${hex4(current)}`);
-  output.line(order.length > 0 ? `BootOrder: ${order.map(hex4).join(',')}` : 'No BootOrder is set; firmware will attempt recovery');
+  output.line(
+    order.length > 0
+      ? `BootOrder: ${order.map(hex4).join(',')}`
+      : 'No BootOrder is set; firmware will attempt recovery',
+  );
   for (const number of entries.numbers) {
     const entry = entries.get(number);
     if (!entry) continue;
@@ -99,7 +109,8 @@ export function efibootmgr(argv: readonly string[], linux: Linux): CommandResult
     const options = new Map(readOptions(OPTIONS, argv, operands));
     const entries = new BootEntries(linux.platform.variables);
     const onlyLists = [...options.keys()].every((option) => option === 'verbose' || option === 'quiet');
-    if (!onlyLists && !linux.platform.settings.profile.setsVariables) throw new CommandFailure('the firmware does not let variables be set', 5);
+    if (!onlyLists && !linux.platform.settings.profile.setsVariables)
+      throw new CommandFailure('the firmware does not let variables be set', 5);
     change(linux, entries, options, operands);
     if (!options.has('quiet')) list(entries, options.has('verbose'), output);
   });

@@ -10,12 +10,24 @@ interface Field {
 }
 
 const FIELDS: Record<string, Field> = {
-  in_progress: { heading: 'in_progress', raw: (env) => env.inProgress, readable: (env) => (env.inProgress ? 'yes' : 'no') },
+  in_progress: {
+    heading: 'in_progress',
+    raw: (env) => env.inProgress,
+    readable: (env) => (env.inProgress ? 'yes' : 'no'),
+  },
   revision: { heading: 'revision', raw: (env) => env.revision },
   kernel: { heading: 'kernel', raw: (env) => readText(env, 'kernel') },
   kernelargs: { heading: 'kernelargs', raw: (env) => readText(env, 'args') },
-  watchdog_timeout: { heading: 'watchdog timeout', raw: (env) => env.watchdog, readable: (env) => `${env.watchdog} seconds` },
-  ustate: { heading: 'ustate', raw: (env) => env.ustate, readable: (env) => `${env.ustate} (${ustateName(env.ustate)})` },
+  watchdog_timeout: {
+    heading: 'watchdog timeout',
+    raw: (env) => env.watchdog,
+    readable: (env) => `${env.watchdog} seconds`,
+  },
+  ustate: {
+    heading: 'ustate',
+    raw: (env) => env.ustate,
+    readable: (env) => `${env.ustate} (${ustateName(env.ustate)})`,
+  },
 };
 
 export const FIELD_NAMES = [...Object.keys(FIELDS), 'user'];
@@ -24,7 +36,9 @@ export function listEnv(env: Env, fields: readonly string[] = FIELD_NAMES, raw =
   const lines = Object.entries(FIELDS)
     .filter(([name]) => fields.includes(name))
     .map(([name, field]) =>
-      raw ? `${name.toUpperCase()}=${field.raw(env)}` : `${`${field.heading}:`.padEnd(18)}${(field.readable ?? field.raw)(env)}`,
+      raw
+        ? `${name.toUpperCase()}=${field.raw(env)}`
+        : `${`${field.heading}:`.padEnd(18)}${(field.readable ?? field.raw)(env)}`,
     );
   if (fields.includes('user')) {
     if (!raw) lines.push('', 'user variables:');

@@ -20,7 +20,7 @@ export interface ToolHost {
   readonly files: FileAccess;
 }
 
-const SHARED_OPTIONS = [
+export const SHARED_OPTIONS = [
   { short: 'f', long: 'filepath', value: 'FILE', help: 'work on this env file, not on a disk' },
   { short: 'p', long: 'part', value: 'N', help: 'work on config partition N, counted from 0' },
   { short: 'A', long: 'all', help: 'search every disk, not just the boot disk' },
@@ -61,10 +61,12 @@ export class SharedOptions {
     if (option === 'all') this.onAllDisks = true;
     if (option === 'verbose') this.verbose = true;
     if (option === 'version') this.finishWith(`EFI Boot Guard v${version.slice(0, 4)}\n`);
-    if (option === 'help' || option === 'usage') this.finishWith(`Usage: ${this.tool} [OPTION...]\n\n${describeOptions(this.specs)}`);
+    if (option === 'help' || option === 'usage')
+      this.finishWith(`Usage: ${this.tool} [OPTION...]\n\n${describeOptions(this.specs)}`);
     if (option !== 'part') return;
     this.part = strictInt(value) ?? -1;
-    if (this.part < 0 || this.part >= configParts) throw new CommandFailure(`-p takes a number from 0 to ${configParts - 1}, not "${value}"`);
+    if (this.part < 0 || this.part >= configParts)
+      throw new CommandFailure(`-p takes a number from 0 to ${configParts - 1}, not "${value}"`);
   }
 
   /** With the envs read, which fails before anything is printed. */

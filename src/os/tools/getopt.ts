@@ -25,7 +25,11 @@ function findLong<Spec extends OptionSpec>(specs: readonly Spec[], name: string)
  * Yields each option's long name and value as it comes, since the tools act on one before they read the next.
  * Operands go to `accepted`; without it they are an error.
  */
-export function* readOptions<Spec extends OptionSpec>(specs: readonly Spec[], argv: readonly string[], accepted?: string[]): Generator<[Spec['long'], string]> {
+export function* readOptions<Spec extends OptionSpec>(
+  specs: readonly Spec[],
+  argv: readonly string[],
+  accepted?: string[],
+): Generator<[Spec['long'], string]> {
   const words = [...argv];
   const operands = accepted ?? [];
   const nextValue = (option: string): string => {
@@ -55,8 +59,21 @@ export function* readOptions<Spec extends OptionSpec>(specs: readonly Spec[], ar
   if (!accepted && operands.length > 0) throw usageError(`unexpected argument "${operands[0]}"`);
 }
 
+/** Whether `word` is an option whose value is the word after it. */
+export function needsNextWord(specs: readonly OptionSpec[], word: string): boolean {
+  if (word.startsWith('--')) return specs.some(({ long, value }) => value && long.startsWith(word.slice(2)));
+  const letters = word.startsWith('-') ? [...word.slice(1)] : [];
+  return (
+    letters.length > 0 &&
+    letters.findIndex((letter) => specs.some(({ short, value }) => value && short === letter)) === letters.length - 1
+  );
+}
+
 export const describeOptions = (specs: readonly OptionSpec[]): string =>
   specs
     .filter(({ help }) => help !== '')
-    .map(({ short, long, value, help }) => `  ${short ? `-${short},` : '   '} ${`--${long}${value ? ` ${value}` : ''}`.padEnd(24)} ${help}\n`)
+    .map(
+      ({ short, long, value, help }) =>
+        `  ${short ? `-${short},` : '   '} ${`--${long}${value ? ` ${value}` : ''}`.padEnd(24)} ${help}\n`,
+    )
     .join('');

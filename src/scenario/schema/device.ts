@@ -5,7 +5,23 @@ import { ARCHES } from '../../formats/pe.js';
 import { SWUPDATE_VERSIONS } from '../../os/swupdate/env-backend.js';
 import { TOOL_VERSIONS } from '../../os/tool-versions.js';
 import { disk, layout, sectorSize } from './disks.js';
-import { duration, flag, guid, hostPath, integer, keys, map, name, oneOf, oneOrMore, signed, sizeUpTo, text, uint32, version } from './values.js';
+import {
+  duration,
+  flag,
+  guid,
+  hostPath,
+  integer,
+  keys,
+  map,
+  name,
+  oneOf,
+  oneOrMore,
+  signed,
+  sizeUpTo,
+  text,
+  uint32,
+  version,
+} from './values.js';
 
 const traits = map({
   'fat-writes': flag,
@@ -14,7 +30,9 @@ const traits = map({
   'repairs-gpt': flag,
   'sets-variables': flag,
   'feeds-watchdog': flag.describe('The firmware feeds the watchdog that the loader armed.'),
-  'flaky-loads': integer(0, 1000).describe('On every nth boot a loader before 0.22 is told that its kernel is not there.'),
+  'flaky-loads': integer(0, 1000).describe(
+    'On every nth boot a loader before 0.22 is told that its kernel is not there.',
+  ),
   'own-watchdog': duration.describe('The timeout of a watchdog that the firmware starts itself.'),
 }).partial();
 
@@ -69,7 +87,10 @@ export const system = map({
   'feeds-watchdog': oneOf(['init', 'kernel', 'never', 'wrong']),
   kernel: hostPath,
   swu: hostPath,
-  select: z.string().regex(/^[^,]+,[^,]+$/, 'must be SET,MODE').describe('As swupdate -e.'),
+  select: z
+    .string()
+    .regex(/^[^,]+,[^,]+$/, 'must be SET,MODE')
+    .describe('As swupdate -e.'),
   board: name,
   uuid: guid.describe('The IMAGE_UUID of its root.'),
   args: text.describe("Added to a generated system's command line."),
@@ -79,8 +100,14 @@ export const system = map({
 })
   .partial()
   .refine((item) => !(item.kernel && item.swu), 'can have kernel or swu, but not both')
-  .refine((item) => !((item.kernel || item.swu) && item.signed !== undefined), 'only a generated kernel can be signed for you')
-  .refine((item) => !(item.confirm === 'never' && item['confirm-after'] !== undefined), 'confirm-after contradicts confirm: never');
+  .refine(
+    (item) => !((item.kernel || item.swu) && item.signed !== undefined),
+    'only a generated kernel can be signed for you',
+  )
+  .refine(
+    (item) => !(item.confirm === 'never' && item['confirm-after'] !== undefined),
+    'confirm-after contradicts confirm: never',
+  );
 
 export type DeviceOptions = z.output<typeof deviceOptions>;
 export type SystemOptions = z.output<typeof system>;

@@ -14,7 +14,10 @@ const envText = text.refine((value) => value.length <= STRING_LENGTH, `may have 
 export const contentShape = {
   text: text.optional(),
   encoding: oneOf(['utf-8', 'utf-16le']).optional(),
-  hex: z.string().regex(/^\s*([0-9a-fA-F]{2}\s*)*$/, 'must be pairs of hexadecimal digits').optional(),
+  hex: z
+    .string()
+    .regex(/^\s*([0-9a-fA-F]{2}\s*)*$/, 'must be pairs of hexadecimal digits')
+    .optional(),
   from: hostPath.optional().describe('A file on the host.'),
   env: map({
     kernel: envText,
@@ -48,7 +51,9 @@ const partition = map({
   uuid: guid,
   fs: oneOf(['fat', 'fat12', 'fat16', 'fat32']),
   'cluster-size': sizeUpTo('64KiB'),
-  label: text.refine((value) => /^[ -~]{0,11}$/.test(value), 'may have at most 11 ASCII characters').describe('The FAT label.'),
+  label: text
+    .refine((value) => /^[ -~]{0,11}$/.test(value), 'may have at most 11 ASCII characters')
+    .describe('The FAT label.'),
   efilabel: text.describe('Written to EFILABEL in UTF-16LE.'),
   files: z.record(z.string(), file),
   root: name.describe("Holds this system's generated root."),
@@ -56,7 +61,10 @@ const partition = map({
 })
   .partial()
   .refine(
-    (part) => [part.root, part.from, part.fs ?? part.files ?? part.label ?? part.efilabel].filter((value) => value !== undefined).length <= 1,
+    (part) =>
+      [part.root, part.from, part.fs ?? part.files ?? part.label ?? part.efilabel].filter(
+        (value) => value !== undefined,
+      ).length <= 1,
     'can hold only one of a FAT file system, root and from',
   );
 
@@ -71,7 +79,10 @@ export const disk = map({
   attached: flag.describe('False until a step attaches it.'),
 })
   .partial()
-  .refine((item) => [item.image, item.layout, item.partitions].filter(Boolean).length === 1, 'needs exactly one of image, layout, partitions');
+  .refine(
+    (item) => [item.image, item.layout, item.partitions].filter(Boolean).length === 1,
+    'needs exactly one of image, layout, partitions',
+  );
 
 export type Content = z.output<typeof file>;
 export type PartitionSpec = z.output<typeof partition>;

@@ -18,7 +18,10 @@ const env = map({
   kernel: text,
   args: text,
   watchdog,
-  user: z.record(z.string(), z.union([text, flag, z.null()])).refine(notEmpty, EMPTY).describe('null for one that must not exist.'),
+  user: z
+    .record(z.string(), z.union([text, flag, z.null()]))
+    .refine(notEmpty, EMPTY)
+    .describe('null for one that must not exist.'),
 })
   .partial()
   .refine(notEmpty, EMPTY);
@@ -28,7 +31,11 @@ export const expectation = map({
   system: name.nullable(),
   root: name.nullable().describe('Whose root is mounted.'),
   history: z.array(name).describe('Every system that has started, in order.'),
-  kernel: z.union([text, z.null(), map({ disk: uint32, partition: uint32.nullable(), label: name, path: text }).partial().refine(notEmpty, EMPTY)]),
+  kernel: z.union([
+    text,
+    z.null(),
+    map({ disk: uint32, partition: uint32.nullable(), label: name, path: text }).partial().refine(notEmpty, EMPTY),
+  ]),
   args: text.nullable(),
   watchdog,
   status: status.describe('Why the last boot started no kernel.'),

@@ -4,7 +4,9 @@ import { expectation } from './expectation.js';
 import { step } from './steps.js';
 import { integer, map, name, text, uint32 } from './values.js';
 
-const optionValues = Object.fromEntries(Object.entries(deviceOptions.shape).map(([key, option]) => [key, z.array(option.unwrap()).min(1).optional()]));
+const optionValues = Object.fromEntries(
+  Object.entries(deviceOptions.shape).map(([key, option]) => [key, z.array(option.unwrap()).min(1).optional()]),
+);
 
 const knownFinding = map({
   invariant: name,
@@ -15,7 +17,9 @@ const knownFinding = map({
 });
 
 export const exploreSection = map({
-  invariants: z.record(z.string(), expectation).describe('What must hold, by name, once the device has settled after a cut.'),
+  invariants: z
+    .record(z.string(), expectation)
+    .describe('What must hold, by name, once the device has settled after a cut.'),
   known: z.array(knownFinding).describe('Findings that do not fail the search.'),
 }).partial();
 
@@ -26,7 +30,9 @@ export const scenarioSchema = map({
   name: text.optional(),
   description: text.optional(),
   device: deviceOptions.optional(),
-  matrix: map(optionValues).optional().describe('Device options with several values. The scenario runs for each combination.'),
+  matrix: map(optionValues)
+    .optional()
+    .describe('Device options with several values. The scenario runs for each combination.'),
   systems: systems.optional(),
   steps: z.array(step),
   explore: exploreSection.optional(),

@@ -21,7 +21,10 @@ const commandLine = z.string().superRefine((line, context) => {
   const words = tryParse(() => splitWords(line));
   const tool = words instanceof FormatError ? undefined : toolNameOf(words);
   if (tool !== undefined && TOOL_NAMES.includes(tool)) return;
-  const message = words instanceof FormatError ? words.message : `"${tool}" is no built-in tool, and a scenario starts no other program. ${suggest(tool ?? '', TOOL_NAMES)}`;
+  const message =
+    words instanceof FormatError
+      ? words.message
+      : `"${tool}" is no built-in tool, and a scenario starts no other program. ${suggest(tool ?? '', TOOL_NAMES)}`;
   context.addIssue({ code: 'custom', message });
 });
 
@@ -42,8 +45,14 @@ const damage = map({
   gpt: oneOf(['primary', 'backup', 'both']),
 })
   .partial()
-  .refine((item) => [item.file, item.partition, item.gpt].filter(Boolean).length === 1, 'needs exactly one of file, partition, gpt')
-  .refine((item) => item.truncate === undefined || (item.file && item.offset === undefined), 'truncate goes with file alone');
+  .refine(
+    (item) => [item.file, item.partition, item.gpt].filter(Boolean).length === 1,
+    'needs exactly one of file, partition, gpt',
+  )
+  .refine(
+    (item) => item.truncate === undefined || (item.file && item.offset === undefined),
+    'truncate goes with file alone',
+  );
 
 const updateKeys = map({
   variable: oneOf(KEY_VARIABLES, 'variable'),
@@ -52,7 +61,10 @@ const updateKeys = map({
   'signed-by': name.optional().describe('A test key. Default: kek, or pk for PK and KEK.'),
   auth: hostPath.optional().describe('An update that is already signed.'),
   append: flag.optional().describe('Whether the .auth file was signed for appending.'),
-}).refine((item) => [item.add, item.replace, item.auth].filter(Boolean).length === 1, 'needs exactly one of add, replace, auth');
+}).refine(
+  (item) => [item.add, item.replace, item.auth].filter(Boolean).length === 1,
+  'needs exactly one of add, replace, auth',
+);
 
 const capsule = map({
   from: hostPath,
@@ -88,7 +100,9 @@ const actions = {
 const cutShape = {
   'cut-after': sectorCount.describe('The power fails after this many sectors.'),
   torn: integer(1, 4095).describe('This many bytes of the next sector are written too.'),
-  lost: z.array(z.tuple([sectorCount, sectorCount])).describe("Ranges of sectors that were still in the drive's cache."),
+  lost: z
+    .array(z.tuple([sectorCount, sectorCount]))
+    .describe("Ranges of sectors that were still in the drive's cache."),
 };
 
 const plainStep = map({ ...actions, ...cutShape }).partial();
@@ -101,7 +115,8 @@ function checkStep(step: object, context: z.RefinementCtx): void {
   const complain = (message: string): void => context.addIssue({ code: 'custom', message });
   const [action, ...others] = Object.keys(step).filter((key) => !CUT_KEYS.includes(key));
   if (action === undefined) complain('a step needs an action');
-  else if (others.length > 0) complain(`a step has one action, and this has ${[action, ...others].join(' and ')}; start each with "- "`);
+  else if (others.length > 0)
+    complain(`a step has one action, and this has ${[action, ...others].join(' and ')}; start each with "- "`);
   else if ('cut-after' in step && NEVER_WRITE.includes(action)) complain(`cut-after cannot go with ${action}`);
   else if (('torn' in step || 'lost' in step) && !('cut-after' in step)) complain('torn and lost need cut-after');
 }

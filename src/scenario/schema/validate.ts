@@ -6,7 +6,16 @@ import { mapPaths } from '../host-path.js';
 export type KeyPath = readonly PropertyKey[];
 type Issue = z.core.$ZodIssue;
 
-const KINDS: Record<string, string> = { object: 'a map', record: 'a map', array: 'a list', tuple: 'a list', string: 'text', boolean: 'true or false', number: 'a number', int: 'a whole number' };
+const KINDS: Record<string, string> = {
+  object: 'a map',
+  record: 'a map',
+  array: 'a list',
+  tuple: 'a list',
+  string: 'text',
+  boolean: 'true or false',
+  number: 'a number',
+  int: 'a whole number',
+};
 
 /** The kinds of value that a branch of a union takes, if it failed only for being given another kind. */
 function kindsWanted([issue]: readonly Issue[]): string[] | undefined {
@@ -31,12 +40,21 @@ function explain(issues: readonly Issue[], at: KeyPath = []): { path: KeyPath; k
 }
 
 const formatPath = (path: KeyPath): string =>
-  path.map((key, index) => (typeof key === 'number' ? `[${key + 1}]` : `${index > 0 ? '.' : ''}${String(key)}`)).join('');
+  path
+    .map((key, index) => (typeof key === 'number' ? `[${key + 1}]` : `${index > 0 ? '.' : ''}${String(key)}`))
+    .join('');
 
 /** Checks `data`, and makes its paths absolute. `where` names the place of a key, such as `file:line`. */
-export function validate<Schema extends z.ZodType>(schema: Schema, data: unknown, folder: string, where: (path: KeyPath) => string): z.output<Schema> {
+export function validate<Schema extends z.ZodType>(
+  schema: Schema,
+  data: unknown,
+  folder: string,
+  where: (path: KeyPath) => string,
+): z.output<Schema> {
   const result = schema.safeParse(data, { reportInput: true });
   if (result.success) return mapPaths(result.data, (path) => ({ hostPath: resolve(folder, path) })) as z.output<Schema>;
   const { path, key, message } = explain(result.error.issues);
-  throw new InputError([where(key === undefined ? path : [...path, key]), formatPath(path), message].filter(Boolean).join(': '));
+  throw new InputError(
+    [where(key === undefined ? path : [...path, key]), formatPath(path), message].filter(Boolean).join(': '),
+  );
 }

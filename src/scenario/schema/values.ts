@@ -9,7 +9,10 @@ import { type HostPath, toKeyReference } from '../host-path.js';
 /** A map that knows all of its keys, so that a typo is an error with a suggestion. */
 export const map = <Shape extends z.ZodRawShape>(shape: Shape) =>
   z.strictObject(shape, {
-    error: (issue) => (issue.code === 'unrecognized_keys' ? `unknown key "${issue.keys[0]}". ${suggest(issue.keys[0] ?? '', Object.keys(shape))}` : undefined),
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `unknown key "${issue.keys[0]}". ${suggest(issue.keys[0] ?? '', Object.keys(shape))}`
+        : undefined,
   });
 
 export const notEmpty = (value: object): boolean => Object.keys(value).length > 0;
@@ -21,7 +24,8 @@ export function oneOf<const Name extends string>(names: readonly Name[], what = 
     .string()
     .transform((text, context) => {
       const name = names.find((candidate) => candidate.toLowerCase() === text.trim().toLowerCase());
-      if (name === undefined) context.addIssue({ code: 'custom', message: `unknown ${what} "${text}". ${suggest(text, names)}` });
+      if (name === undefined)
+        context.addIssue({ code: 'custom', message: `unknown ${what} "${text}". ${suggest(text, names)}` });
       return name as Name;
     })
     .meta({ enum: [...new Set(spellings)] });
@@ -31,19 +35,27 @@ export function oneOf<const Name extends string>(names: readonly Name[], what = 
 export function version<const Name extends string>(names: readonly Name[]) {
   const numbers = names.map(Number).filter((number) => !Number.isNaN(number));
   const asText = (value: string | number): string =>
-    typeof value === 'string' ? value.replace(/^v/, '') : Number(value.toFixed(2)) === value ? value.toFixed(2) : String(value);
+    typeof value === 'string'
+      ? value.replace(/^v/, '')
+      : Number(value.toFixed(2)) === value
+        ? value.toFixed(2)
+        : String(value);
   return z
     .union([z.string(), z.number()])
     .transform((value, context) => {
       const name = names.find((candidate) => candidate === asText(value));
-      if (name === undefined) context.addIssue({ code: 'custom', message: `version ${value} is not modelled. Known: ${names.join(', ')}.` });
+      if (name === undefined)
+        context.addIssue({ code: 'custom', message: `version ${value} is not modelled. Known: ${names.join(', ')}.` });
       return name as Name;
     })
     .meta({ enum: [...names, ...numbers] });
 }
 
 export const text = z.union([z.string(), z.number().transform(String)]);
-export const name = text.refine((value) => /^[^\p{Cc}]{1,200}$/u.test(value), 'must be a name of 1 to 200 printable characters');
+export const name = text.refine(
+  (value) => /^[^\p{Cc}]{1,200}$/u.test(value),
+  'must be a name of 1 to 200 printable characters',
+);
 export const flag = z.boolean();
 export const integer = (lowest: number, highest: number) => {
   const error = `must be a whole number from ${lowest} to ${highest}`;
@@ -54,14 +66,25 @@ export const guid = z.string().regex(GUID_PATTERN, 'must be a UUID such as 01234
 
 export const duration = z
   .union([z.string(), z.number()])
-  .refine((value) => !Number.isNaN(parseDuration(value)), { error: 'must be a time such as 30s, 2m or 1h', abort: true })
-  .refine((value) => parseDuration(value) <= LIMITS.virtualDays * DAY, `is beyond the limit of ${LIMITS.virtualDays} days of virtual time`);
+  .refine((value) => !Number.isNaN(parseDuration(value)), {
+    error: 'must be a time such as 30s, 2m or 1h',
+    abort: true,
+  })
+  .refine(
+    (value) => parseDuration(value) <= LIMITS.virtualDays * DAY,
+    `is beyond the limit of ${LIMITS.virtualDays} days of virtual time`,
+  );
 
 export const sizeUpTo = (highest: string) =>
-  z.union([z.string(), z.number()]).refine((value) => parseSize(value) <= parseSize(highest), `must be a size such as 64MiB, up to ${highest}`);
+  z
+    .union([z.string(), z.number()])
+    .refine((value) => parseSize(value) <= parseSize(highest), `must be a size such as 64MiB, up to ${highest}`);
 
 /** Relative to the scenario. */
-export const hostPath = z.string().min(1).transform((path): HostPath => ({ hostPath: path }));
+export const hostPath = z
+  .string()
+  .min(1)
+  .transform((path): HostPath => ({ hostPath: path }));
 
 export const oneOrMore = <Item extends z.ZodType>(item: Item) => z.union([item, z.array(item)]);
 export const keys = oneOrMore(z.string().min(1).transform(toKeyReference));

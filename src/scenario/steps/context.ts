@@ -12,7 +12,11 @@ export interface StepContext extends ContentContext {
 /** A step that cannot be taken in the state that the device is in. */
 export class StepRefused extends Error {}
 
-export function requireState({ device }: StepContext, what: string, allowed: readonly DeviceState[] = ['running']): void {
+export function requireState(
+  { device }: StepContext,
+  what: string,
+  allowed: readonly DeviceState[] = ['running'],
+): void {
   if (allowed.includes(device.state)) return;
   throw new StepRefused(`${what} needs a device that is ${allowed.join(' or ')}, and it is ${device.state}`);
 }

@@ -34,7 +34,12 @@ function invertByte(region: Region, offset: number, subject: string): void {
   patch(region, offset, inverted(region.slice(offset, 1)), { subject, part: 'damage' });
 }
 
-function damageFile({ board }: StepContext, path: string, offset: number | undefined, truncate: number | undefined): void {
+function damageFile(
+  { board }: StepContext,
+  path: string,
+  offset: number | undefined,
+  truncate: number | undefined,
+): void {
   const data = board.files.read(path);
   const at = truncate ?? offset ?? data.size - 1;
   if (at < 0 || at >= data.size) throw new CommandFailure(`${path} has only ${data.size} bytes`);
@@ -43,14 +48,21 @@ function damageFile({ board }: StepContext, path: string, offset: number | undef
     return;
   }
   const { entry } = board.files.find(path).file;
-  board.files.edit(path, (editor) => editor.writeData(editor.volume.chain(entry.cluster).runs, at, inverted(data.slice(at, 1))));
+  board.files.edit(path, (editor) =>
+    editor.writeData(editor.volume.chain(entry.cluster).runs, at, inverted(data.slice(at, 1))),
+  );
 }
 
 /** A bare partition name stands for its env where it has one. */
-function targetOf(given: NonNullable<Step['damage']>, { board, build }: StepContext): Exclude<Step['damage'], string | undefined> {
+function targetOf(
+  given: NonNullable<Step['damage']>,
+  { board, build }: StepContext,
+): Exclude<Step['damage'], string | undefined> {
   if (typeof given !== 'string') return given;
   if (splitDevicePath(given).path !== '') return { file: given };
-  return board.linux.volume(board.files.place(given))?.find([build.envFile]) ? { file: `${given}/${build.envFile}` } : { partition: given };
+  return board.linux.volume(board.files.place(given))?.find([build.envFile])
+    ? { file: `${given}/${build.envFile}` }
+    : { partition: given };
 }
 
 export function damageStep(given: NonNullable<Step['damage']>, context: StepContext): void {
@@ -71,8 +83,15 @@ export function damageStep(given: NonNullable<Step['damage']>, context: StepCont
 function diskNamed({ board }: StepContext, name: string, attached: boolean): Disk {
   const all = board.spec.disks.map(({ disk }) => disk);
   const disk = all.find((candidate) => candidate.name === name);
-  if (!disk) throw new CommandFailure(`the device has no disk "${name}" under disks:. ${suggest(name, all.map((known) => known.name))}`);
-  if (board.disks.includes(disk) !== attached) throw new CommandFailure(`${name} is ${attached ? 'not' : 'already'} attached`);
+  if (!disk)
+    throw new CommandFailure(
+      `the device has no disk "${name}" under disks:. ${suggest(
+        name,
+        all.map((known) => known.name),
+      )}`,
+    );
+  if (board.disks.includes(disk) !== attached)
+    throw new CommandFailure(`${name} is ${attached ? 'not' : 'already'} attached`);
   return disk;
 }
 

@@ -42,20 +42,32 @@ export function updateKeysStep(step: NonNullable<Step['update-keys']>, context: 
   const append = auth ? (step.append ?? false) : add !== undefined;
   const signer = step['signed-by'] ?? (variable === 'PK' || variable === 'KEK' ? 'pk' : 'kek');
   const entries = listOf(add ?? replace).flatMap((reference) => entriesOf(reference, context));
-  const update = auth ? readSmallFile(auth.hostPath) : signKeyUpdate(variables, variable, entries, append, testKey(signer));
+  const update = auth
+    ? readSmallFile(auth.hostPath)
+    : signKeyUpdate(variables, variable, entries, append, testKey(signer));
   const refusal = applyKeyUpdate(variables, variable, update, append, settings.secureBoot);
   if (refusal) throw new CommandFailure(`${variable} is not updated (${refusal.status}): ${refusal.reason}`);
 }
 
 type CapsuleOptions = Exclude<NonNullable<Step['capsule']>, { hostPath: string }>;
 
-function generateCapsule({ version = 0, signed, 'lowest-version': lowestSupported = 0 }: CapsuleOptions, { board, options }: StepContext): Bytes {
+function generateCapsule(
+  { version = 0, signed, 'lowest-version': lowestSupported = 0 }: CapsuleOptions,
+  { board, options }: StepContext,
+): Bytes {
   const { capsules } = board.settings;
   if (!capsules) throw new InputError('a capsule can be generated only for a device with `capsules:`');
-  const trusted = firstTestKey(typeof options.capsules === 'object' ? options.capsules.key : undefined) ?? CAPSULE_TEST_KEY;
+  const trusted =
+    firstTestKey(typeof options.capsules === 'object' ? options.capsules.key : undefined) ?? CAPSULE_TEST_KEY;
   const signer = signerOf(signed ?? capsules.keys !== undefined, trusted);
   const firmware = seededBytes(`firmware ${version}`, GENERATED_FIRMWARE_SIZE);
-  return Bytes.of(buildCapsule(capsules.imageGuid, { version, lowestSupported, firmware }, signer === undefined ? undefined : testKey(signer)));
+  return Bytes.of(
+    buildCapsule(
+      capsules.imageGuid,
+      { version, lowestSupported, firmware },
+      signer === undefined ? undefined : testKey(signer),
+    ),
+  );
 }
 
 /** Copies a capsule to the ESP and asks the firmware to look for it, as fwupd does. */

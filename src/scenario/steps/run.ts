@@ -23,7 +23,10 @@ const TOOLS: Record<string, Tool> = {
   efibootmgr: { states: LINUX, run: (argv, { board }) => efibootmgr(argv, board.linux) },
   sync: { states: LINUX, run: (_argv, { board }) => runCommand('sync', () => board.linux.sync()) },
   bcfg: { states: FIRMWARE_PROMPT, run: (argv, { board }) => bcfg(argv, board) },
-  efidebug: { states: FIRMWARE_PROMPT, run: (argv, { board, device }) => efidebug(argv, board, () => device.signal('capsule-reset')) },
+  efidebug: {
+    states: FIRMWARE_PROMPT,
+    run: (argv, { board, device }) => efidebug(argv, board, () => device.signal('capsule-reset')),
+  },
   setenv: { states: FIRMWARE_PROMPT, run: (argv, { board }) => uBootSetenv(argv, board) },
 };
 

@@ -28,17 +28,30 @@ function updateFor(options: InstallOptions, { board, device, catalogue, systems 
   const system = catalogue.get(options.system);
   const env = bootedEnv(device.lastBoot);
   const home = board.media[env?.volume.disk ?? device.lastBoot?.kernel?.disk ?? 0] as Disk;
-  const handlers: HandlerContext = { linux: board.linux, home, osRelease: board.session?.started?.osRelease, warn: (message) => board.note(message) };
+  const handlers: HandlerContext = {
+    linux: board.linux,
+    home,
+    osRelease: board.session?.started?.osRelease,
+    warn: (message) => board.note(message),
+  };
   if (system.bundle) {
     if (options['installed-directly'] !== undefined || (options.fault && options.fault !== 'killed')) {
-      throw new InputError(`${system.name} comes as a bundle, which decides itself how it is installed and what is wrong with it`);
+      throw new InputError(
+        `${system.name} comes as a bundle, which decides itself how it is installed and what is wrong with it`,
+      );
     }
     return updateFromBundle(system.bundle, systems[system.name] ?? {}, handlers);
   }
   const slots = slotsByDisk.get(home) ?? deriveSlots(home, board.spec.tools);
   slotsByDisk.set(home, slots);
   const running = slots.findIndex(({ kernelFile }) => kernelFile === env?.kernel);
-  return generatedUpdate(system, slots, running, { streamed: options['installed-directly'] ?? false, fault: options.fault }, handlers);
+  return generatedUpdate(
+    system,
+    slots,
+    running,
+    { streamed: options['installed-directly'] ?? false, fault: options.fault },
+    handlers,
+  );
 }
 
 export function installStep(given: NonNullable<Step['install']>, context: StepContext): CommandResult {

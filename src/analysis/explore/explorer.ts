@@ -1,0 +1,99 @@
+// One scenario under exploration: its run without a cut, and the units of work that cover its cuts.
+import { type DiskLayout, layoutOf } from '../../device/observe.js';
+import { type Failure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/run.js';
+import type { Scenario } from '../../scenario/scenario.js';
+import type { Performed, Simulation } from '../../scenario/simulation.js';
+import { probeName } from './recovery.js';
+import { reorderedCuts, seededDraw, tornCuts } from './samples.js';
+import { Search } from './search.js';
+import type { Cycle, ExploreOptions, Unit, UnitResult } from './types.js';
+
+/** Smaller units share the work more evenly; larger ones merge more cuts. */
+const REQUESTS_PER_UNIT = { oneCut: 512, moreCuts: 16 };
+const SAMPLES_PER_UNIT = 16;
+
+/** The scenario fails before any power is cut, so there is nothing to explore. */
+export class FailsWithoutCuts extends Error {
+  override name = 'FailsWithoutCuts';
+
+  constructor({ file, name }: Scenario, { line, message, mismatches }: Failure) {
+    const details = mismatches.map(
+      ({ key, expected, actual }) => `${key} is ${JSON.stringify(actual)}, not ${JSON.stringify(expected)}`,
+    );
+    super(
+      `${file}${line > 0 ? `:${line}` : ''}: "${name}" fails without any power cut: ${details.join('; ') || message}`,
+    );
+  }
+}
+
+export class Explorer {
+  readonly disks: readonly DiskLayout[];
+  readonly baseline: {
+    readonly result: StepResult;
+    readonly recording: Performed | undefined;
+    readonly leavesData: boolean;
+  }[] = [];
+  /** Brings back the device as it was before the first step. */
+  readonly rewind: () => void;
+  private readonly search: Search;
+
+  constructor(
+    readonly cycle: Cycle,
+    readonly simulation: Simulation,
+    private readonly options: ExploreOptions,
+  ) {
+    const { scenario } = cycle;
+    const { board } = simulation.device;
+    for (let cut = 1; cut <= options.cuts; cut++) simulation.context.catalogue.get(probeName(cut));
+    this.disks = board.spec.disks.map(({ disk }) => layoutOf(disk));
+    this.rewind = simulation.snapshot();
+    this.search = new Search(simulation, options, scenario.explore?.invariants ?? {});
+    scenario.steps.forEach((step, index) => {
+      const { performed, failure } = takeStep(simulation, scenario, index);
+      if (failure) throw new FailsWithoutCuts(scenario, failure);
+      this.baseline.push({
+        result: summariseStep(simulation, step, performed),
+        recording: performed,
+        leavesData: board.hasUnwrittenData(),
+      });
+    });
+  }
+
+  static async open(cycle: Cycle, options: ExploreOptions): Promise<Explorer> {
+    return new Explorer(cycle, await openScenario(cycle.scenario), options);
+  }
+
+  /** `cycle` is this explorer's index among those of the search. */
+  units(cycle: number): Unit[] {
+    const { cuts, torn, reorder, seed } = this.options;
+    const size = cuts === 1 ? REQUESTS_PER_UNIT.oneCut : REQUESTS_PER_UNIT.moreCuts;
+    return this.baseline.flatMap(({ recording, leavesData }, position): Unit[] => {
+      if (!recording || position < this.cycle.shared) return [];
+      // A step whose writes all stay in the page cache can still lose them.
+      const work: Unit['work'][] = recording.sectors === 0 && leavesData ? [{ from: 0, to: 0 }] : [];
+      for (let index = 0; index < recording.entries.length; index += size) {
+        const range = {
+          from: (recording.entries[index]?.at ?? 0) + 1,
+          to: recording.entries[index + size]?.at ?? recording.sectors,
+        };
+        if (range.from <= range.to) work.push(range);
+      }
+      const draw = seededDraw(`${seed}/${cycle}/${position}`);
+      const samples = [...tornCuts(recording, torn, draw), ...reorderedCuts(recording, reorder, draw)];
+      while (samples.length > 0) work.push({ samples: samples.splice(0, SAMPLES_PER_UNIT) });
+      return work.map((item) => ({ cycle, position, work: item }));
+    });
+  }
+
+  run(unit: Unit): UnitResult {
+    const { search } = this;
+    const { work, position } = unit;
+    const recording = this.baseline[position]?.recording as Performed;
+    const before = search.boots;
+    const segments =
+      'samples' in work
+        ? work.samples.map((cut) => search.sample(recording, cut))
+        : search.scan(recording, work.from, work.to);
+    return { unit, segments, boots: search.boots - before };
+  }
+}

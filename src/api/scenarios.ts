@@ -1,0 +1,12 @@
+import { loadScenarios } from '../scenario/load.js';
+import { requireExpectation, runScenario, type ScenarioResult } from '../scenario/run.js';
+
+/** Runs a scenario file as `ebgsim run` does. There is one result for each combination of its matrix. */
+export async function runScenarioFile(path: string): Promise<ScenarioResult[]> {
+  const results: ScenarioResult[] = [];
+  for (const scenario of loadScenarios(path)) {
+    requireExpectation(scenario);
+    results.push(await runScenario(scenario));
+  }
+  return results;
+}

@@ -1,0 +1,42 @@
+import { InputError } from '../../base/errors.js';
+import { count } from '../../base/text.js';
+import { Device } from '../../device/device.js';
+import { isCompressed, writeBack } from '../../disk/image-file.js';
+import { showBoot, showMachine } from '../../report/terminal/boots.js';
+import { assemble } from '../../scenario/assemble.js';
+import type { DeviceOptions } from '../../scenario/schema/device.js';
+import { imagesOf } from '../flags.js';
+import { EXIT, printJson, tell } from '../output.js';
+
+export async function run(
+  images: string[],
+  flags: { boots?: number; write?: boolean; json?: boolean },
+  options: DeviceOptions,
+): Promise<number> {
+  const compressed = flags.write && images.find(isCompressed);
+  if (compressed) throw new InputError(`${compressed}: --write cannot change a compressed image; unpack it first`);
+  const { spec } = await assemble({ ...options, ...imagesOf(images) }, {}, true);
+  const device = new Device({ ...spec, catalogue: undefined });
+  const { disks, log } = device.board;
+  let wrote = false;
+  const boots = Array.from({ length: flags.boots ?? 1 }, () => {
+    const boot = device.bootOnce();
+    wrote ||= log.sectors > 0;
+    log.clear();
+    return boot;
+  });
+  const stored = flags.write ? disks.reduce((sum, disk) => sum + writeBack(disk.name, disk), 0) : 0;
+
+  printJson(flags, { boots });
+  tell(flags, (page) => {
+    showMachine(page, spec);
+    for (const boot of boots) showBoot(page.blank(), boot);
+    const outcome = !wrote
+      ? 'Nothing was written.'
+      : flags.write
+        ? `${count(stored, 'sector')} changed in the image.`
+        : 'The image is untouched; --write stores what was written.';
+    page.blank().say(outcome, 0, 'dim');
+  });
+  return boots.at(-1)?.outcome === 'started' ? EXIT.ok : EXIT.failed;
+}

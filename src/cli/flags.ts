@@ -1,0 +1,138 @@
+// The options that several commands share.
+import { InputError } from '../base/errors.js';
+import { suggest } from '../base/text.js';
+import { parseDuration, parseSize } from '../base/units.js';
+import { LOADER_VERSIONS } from '../bootloader/versions.js';
+import { ARCHES } from '../formats/pe.js';
+import { TOOL_VERSIONS } from '../os/tool-versions.js';
+import { listOf, toKeyReference } from '../scenario/host-path.js';
+import type { DeviceOptions } from '../scenario/schema/device.js';
+
+/** Throws an InputError that says what the option takes. */
+export type Parse<T = unknown> = (text: string) => T;
+
+const oneOf =
+  (names: readonly string[]): Parse =>
+  (text) => {
+    const name = text.toLowerCase().replace(/^v(?=\d)/, '');
+    if (names.includes(name)) return name;
+    throw new InputError(
+      `"${text}" is not modelled. ${/^\d/.test(name) ? `Known: ${names.join(', ')}.` : suggest(text, names)}`,
+    );
+  };
+
+export const wholeNumber =
+  (lowest: number, highest: number): Parse<number> =>
+  (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= lowest && Number(text) <= highest) return Number(text);
+    throw new InputError(`"${text}" is not a whole number from ${lowest} to the limit of ${highest}`);
+  };
+
+const within =
+  (parse: Parse<number>, lowest: number, highest: number, what: string): Parse =>
+  (text) => {
+    if (parse(text) >= lowest && parse(text) <= highest) return text;
+    throw new InputError(`"${text}" is not ${what}`);
+  };
+
+export interface Shard {
+  readonly index: number;
+  readonly total: number;
+}
+
+export const parseShard: Parse<Shard> = (text) => {
+  const [index = 0, total = 0] = /^\d+\/\d+$/.test(text) ? text.split('/').map(Number) : [];
+  if (index >= 1 && index <= total) return { index, total };
+  throw new InputError(`"${text}" is not I/N with I from 1 to N`);
+};
+
+export const inShard = <T>(items: readonly T[], shard: Shard | undefined): T[] =>
+  items.filter((_, position) => !shard || position % shard.total === shard.index - 1);
+
+export interface DeviceFlag {
+  /** As in a scenario's `device:`. */
+  readonly key: keyof DeviceOptions;
+  readonly value?: string;
+  readonly parse?: Parse;
+  readonly repeats?: boolean;
+  readonly help: string;
+}
+
+const asPath: Parse = (hostPath) => ({ hostPath });
+
+export const DEVICE_FLAGS: readonly DeviceFlag[] = [
+  {
+    key: 'loader',
+    value: 'VERSION',
+    parse: oneOf(LOADER_VERSIONS),
+    help: '0.13 to 0.22 (default: read from the binary, else 0.21)',
+  },
+  {
+    key: 'tools',
+    value: 'VERSION',
+    parse: oneOf(TOOL_VERSIONS),
+    help: "of libebgenv and its tools (default: the loader's)",
+  },
+  { key: 'firmware', value: 'NAME', parse: oneOf(['ovmf', 'u-boot']), help: 'ovmf or u-boot (default: ovmf)' },
+  { key: 'arch', value: 'ARCH', parse: oneOf(ARCHES), help: `${ARCHES.join(', ')} (default: the loader's)` },
+  {
+    key: 'config-parts',
+    value: 'N',
+    parse: wholeNumber(1, 64),
+    help: 'how many envs the loader is built for (default: 2)',
+  },
+  {
+    key: 'user-area',
+    value: 'SIZE',
+    parse: within(parseSize, 96, 16 << 20, 'a size from 96 bytes to 16MiB'),
+    help: "of an env's user variables (default: 128KiB)",
+  },
+  { key: 'env-file', value: 'NAME', help: 'default: BGENV.DAT' },
+  {
+    key: 'boot-delay',
+    value: 'TIME',
+    parse: within(parseDuration, 0, 3_600_000, 'a time up to 1h'),
+    help: 'before the kernel starts (default: 0)',
+  },
+  { key: 'no-watchdog-device', help: 'the machine has no supported watchdog' },
+  { key: 'read-only', help: 'the firmware cannot write to disks' },
+  {
+    key: 'sector-size',
+    value: 'N',
+    parse: (text) => Number(oneOf(['512', '4096'])(text)),
+    help: '512 or 4096 (default: detected)',
+  },
+  { key: 'compatible', value: 'TEXT', help: "of the firmware's device tree" },
+  {
+    key: 'db',
+    value: 'FILE',
+    parse: toKeyReference,
+    repeats: true,
+    help: 'trusted keys; turns Secure Boot on (repeatable)',
+  },
+  { key: 'dbx', value: 'FILE', parse: toKeyReference, repeats: true, help: 'revoked keys and hashes (repeatable)' },
+  { key: 'vars', value: 'FILE', parse: asPath, help: 'keys and boot entries from an OVMF_VARS.fd' },
+];
+
+/** Has the option's name put before a complaint about its value. */
+export function parseNamed<T>(name: string, parse: Parse<T>, text: string): T {
+  try {
+    return parse(text);
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${name}: ${error.message}`) : error;
+  }
+}
+
+export function withDeviceFlag(
+  options: DeviceOptions,
+  { key, parse = String, repeats }: DeviceFlag,
+  text: string | undefined,
+): DeviceOptions {
+  const value = text === undefined ? true : parseNamed(`--${key}`, parse, text);
+  const alias = key === 'no-watchdog-device' ? { 'watchdog-device': false } : {};
+  return { ...options, ...alias, [key]: repeats ? [...listOf<unknown>(options[key]), value] : value };
+}
+
+export const imagesOf = (paths: readonly string[]): DeviceOptions => ({
+  image: paths.map((hostPath) => ({ hostPath })),
+});

@@ -1,0 +1,69 @@
+import type { CutRange, CycleReport, Exploration, Finding } from '../../analysis/explore/types.js';
+import { count, unique } from '../../base/text.js';
+import { cutRange, findingFacts, findingTitle, searchSummary } from '../findings.js';
+import { diskLayouts, growth, timeline } from './device.js';
+import { frame } from './frame.js';
+import { html, type Markup } from './markup.js';
+
+const HEALTHY_COLOURS = 4;
+
+const findingCard = (finding: Finding): Markup =>
+  html`<div class="card finding${finding.known && ' known'}"><b>${finding.invariant}${finding.known && ' (known)'}: ${findingTitle(finding)}</b>
+<dl>${findingFacts(finding).map(([heading, text]) => html`<dt>${heading}</dt><dd>${text}</dd>`)}</dl></div>`;
+
+class CutMap {
+  private readonly systems: (string | null)[];
+  private panels = 0;
+
+  constructor(private readonly exploration: Exploration) {
+    const ranges = exploration.cycles.flatMap(({ steps }) => steps.flatMap(({ cuts }) => cuts));
+    this.systems = unique(ranges.filter(({ findings }) => findings.length === 0).map(({ outcome }) => outcome.system));
+  }
+
+  legend(): Markup {
+    return html`<p>${this.systems.map((system, index) => html`<span class="key ok${index % HEALTHY_COLOURS}">${system} runs</span>`)}<span class="key broken">runs, but an invariant breaks</span><span class="key fatal">no healthy system</span>
+<span class="soft">Click a range to see how it ends. Widths are logarithmic.</span></p>`;
+  }
+
+  step({ number, text, sectors, cuts }: CycleReport['steps'][number]): Markup {
+    const ranges = cuts.map((range) => ({
+      range,
+      id: `range-${this.panels++}`,
+      findings: range.findings.map((index) => this.exploration.findings[index] as Finding),
+    }));
+    return html`<tr><td class="soft">${number}</td><td class="step"><code>${text}</code><br><span class="soft">${count(sectors, 'sector')}</span></td><td>
+<div class="bar">${ranges.map(({ range, id, findings }) => this.button(range, id, findings))}</div>
+${ranges.map(
+  ({ range, id, findings }) =>
+    html`<div id="${id}" hidden>${findings.length > 0 ? findings.map(findingCard) : html`<div class="card fine">After ${cutRange(range)}, ${range.outcome.system} runs and every invariant holds.</div>`}</div>`,
+)}</td></tr>`;
+  }
+
+  private button(range: CutRange, id: string, findings: readonly Finding[]): Markup {
+    const { from, to, outcome } = range;
+    const colour =
+      findings.length === 0
+        ? `ok${this.systems.indexOf(outcome.system) % HEALTHY_COLOURS}`
+        : outcome.state === 'running'
+          ? 'broken'
+          : 'fatal';
+    const verdict = findings.map(({ invariant }) => invariant).join(', ') || `${outcome.system} runs`;
+    return html`<button class="cut ${colour}" style="${growth(to - from + 1)}" aria-pressed="false" aria-controls="${id}" title="${cutRange(range)}: ${verdict}">${from === to ? from : `${from}-${to}`}</button>`;
+  }
+}
+
+export function exploreHtml(exploration: Exploration, subject: string): string {
+  const { findings, cycles, notCovered, warnings } = exploration;
+  const map = new CutMap(exploration);
+  return frame(
+    `Power cuts: ${subject}`,
+    html`<p class="${findings.some(({ known }) => !known) ? 'bad' : 'good'}">${searchSummary(exploration)}</p>
+<p class="soft">Not covered: ${notCovered.join('; ')}.</p>${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}
+${diskLayouts(cycles[0]?.disks ?? [])}
+<h2>Every cut</h2>${map.legend()}
+${cycles.map(({ name, steps }) => html`<h3>${name}</h3><table>${steps.filter(({ cuts }) => cuts.length > 0).map((step) => map.step(step))}</table>`)}
+${findings.length > 0 && html`<h2>Findings</h2>${findings.map(findingCard)}`}
+<h2>Without a cut</h2>
+${cycles.map(({ name, steps }) => html`<details${cycles.length === 1 && ' open'}><summary>${name}</summary>${timeline(steps)}</details>`)}`,
+  );
+}

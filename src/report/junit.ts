@@ -1,0 +1,98 @@
+// JUnit XML, in the subset that GitLab and Jenkins both read. Times are 0, so that the same run gives the same file.
+import type { Exploration } from '../analysis/explore/types.js';
+import { unique } from '../base/text.js';
+import type { ScenarioResult } from '../scenario/run.js';
+import { findingTitle, searchSummary } from './findings.js';
+import { showFinding } from './terminal/explore.js';
+import { Page } from './terminal/page.js';
+import { showFailure, warningsOf } from './terminal/run.js';
+import { escapeMarkup, printable } from './text.js';
+
+interface TestCase {
+  readonly suite: string;
+  readonly name: string;
+  readonly output: string;
+  readonly failure?: { readonly message: string; readonly text: string } | undefined;
+}
+
+const attributes = (values: Record<string, string | number>): string =>
+  Object.entries(values)
+    .map(([name, value]) => `${name}="${escapeMarkup(printable(String(value)))}"`)
+    .join(' ');
+
+const totals = (cases: readonly TestCase[]) => ({
+  tests: cases.length,
+  failures: cases.filter(({ failure }) => failure).length,
+  errors: 0,
+  time: 0,
+});
+
+function testCase({ suite, name, output, failure }: TestCase): string[] {
+  return [
+    `    <testcase ${attributes({ name, classname: suite, file: suite, time: 0 })}>`,
+    ...(failure
+      ? [
+          `      <failure ${attributes({ message: failure.message, type: 'failure' })}>${escapeMarkup(failure.text)}</failure>`,
+        ]
+      : []),
+    ...(output ? [`      <system-out>${escapeMarkup(output)}</system-out>`] : []),
+    '    </testcase>',
+  ];
+}
+
+function document(cases: readonly TestCase[]): string {
+  const suites = unique(cases.map(({ suite }) => suite)).flatMap((name) => {
+    const own = cases.filter(({ suite }) => suite === name);
+    return [
+      `  <testsuite ${attributes({ name, ...totals(own), skipped: 0 })}>`,
+      ...own.flatMap(testCase),
+      '  </testsuite>',
+    ];
+  });
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<testsuites ${attributes({ name: 'ebgsim', ...totals(cases) })}>`,
+    ...suites,
+    '</testsuites>',
+    '',
+  ].join('\n');
+}
+
+function rendered(show: (page: Page) => void): string {
+  const page = new Page();
+  show(page);
+  return page.take();
+}
+
+export const runJunit = (results: readonly ScenarioResult[]): string =>
+  document(
+    results.map((result) => {
+      const { file, name, failure } = result;
+      const details = failure?.mismatches.map(
+        ({ key, expected, actual }) => `${key}: expected ${JSON.stringify(expected)}, actual ${JSON.stringify(actual)}`,
+      );
+      const message = `${file}:${failure?.line}: ${details?.join('; ') || failure?.message}`;
+      return {
+        suite: file,
+        name,
+        output: warningsOf(result).join('\n'),
+        failure: failure ? { message, text: rendered((page) => showFailure(page, result)) } : undefined,
+      };
+    }),
+  );
+
+/** One case for the search, and one for each finding, which fails unless it is known. */
+export const exploreJunit = (exploration: Exploration, subject: string): string =>
+  document([
+    { suite: subject, name: 'power cuts', output: searchSummary(exploration) },
+    ...exploration.findings.map((finding) => {
+      const text = rendered((page) => showFinding(page, finding));
+      const name = `${finding.invariant}: ${finding.cycle}: ${findingTitle(finding)}`;
+      return {
+        suite: subject,
+        name,
+        output: finding.known ? text : '',
+        failure: finding.known ? undefined : { message: finding.result, text },
+      };
+    }),
+  ]);

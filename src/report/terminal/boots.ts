@@ -1,0 +1,13 @@
+import type { BoardSpec } from '../../device/board.js';
+import type { Boot } from '../../device/timeline.js';
+import { explainBoot, headline } from '../explain.js';
+import type { Page } from './page.js';
+
+export function showMachine(page: Page, { firmware: { profile, arch, secureBoot } }: BoardSpec): void {
+  page.say(`Firmware ${profile.name} on ${arch}, Secure Boot ${secureBoot ? 'on' : 'off'}.`, 0, 'dim');
+}
+
+export function showBoot(page: Page, boot: Boot, indent = 0): void {
+  page.say(headline(boot), indent, boot.outcome === 'no-os' ? 'bad' : 'bold');
+  for (const sentence of explainBoot(boot)) page.say(sentence, indent + 2);
+}
