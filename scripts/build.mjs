@@ -1,6 +1,6 @@
 // Builds dist/, first installing the dependencies if they are missing, as on a fresh clone or a git install.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -21,5 +21,21 @@ if (!needed.every((name) => existsSync(join(root, 'node_modules', name, 'package
   const flags = ['--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
   run('npm', ['ci', ...flags], { env, shell: process.platform === 'win32' });
 }
+rmSync(join(root, 'dist'), { recursive: true, force: true });
 run(process.execPath, [join(root, 'node_modules/typescript/bin/tsc')]);
+
+// Node takes longer to load a hundred small modules than ebgsim takes to boot a disk, so the command line is bundled.
+rmSync(join(root, 'dist/cli'), { recursive: true });
+const { build } = await import('esbuild');
+await build({
+  absWorkingDir: root,
+  entryPoints: { main: 'src/cli/main.ts', worker: 'src/analysis/explore/worker.ts' },
+  outdir: 'dist/cli',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20',
+});
 chmodSync(join(root, manifest.bin.ebgsim), 0o755);

@@ -108,6 +108,18 @@ function fail({ services, emit }: LoaderContext, status: Status, reason: string,
   return resets ? { kind: 'reset', cause: 'loader' } : { kind: 'returned', status };
 }
 
+/** Seen with 0.16 and 0.19: without a GPT they set the variable from a null pointer, which on OVMF is an empty string. */
+function announcePartition({ services, own, traits, emit }: LoaderContext): Status {
+  if (own.partitionGuid) return setPartUuid(services, own.partitionGuid);
+  if (traits.survivesPartUuidFailure) return 'EFI_SUCCESS';
+  if (services.nullReadsAsZeros) return setPartUuid(services, '');
+  emit({
+    type: 'warning',
+    message: 'Without a GPT this loader reads a null pointer. What that does on this board is not modelled.',
+  });
+  return 'EFI_SUCCESS';
+}
+
 export function runLoader(context: LoaderContext): Exit {
   const { services, own, traits, build, emit } = context;
   const volumes = orderVolumes(services.volumes, own, traits);
@@ -131,10 +143,10 @@ export function runLoader(context: LoaderContext): Exit {
     );
   }
 
-  const uuid = own.partitionGuid;
-  const status = traits.setsPartUuid && uuid ? setPartUuid(services, uuid) : 'EFI_SUCCESS';
+  const status = traits.setsPartUuid ? announcePartition(context) : 'EFI_SUCCESS';
   if (status !== 'EFI_SUCCESS') {
-    if (!traits.survivesPartUuidFailure) return fail(context, status, 'LoaderDevicePartUUID cannot be set');
+    const reason = `LoaderDevicePartUUID cannot be set${own.partitionGuid ? '' : ' without a GPT'}`;
+    if (!traits.survivesPartUuidFailure) return fail(context, status, reason);
     emit({ type: 'warning', message: 'The firmware refuses to set LoaderDevicePartUUID; the loader goes on.' });
   }
   services.stall(build.bootDelay);

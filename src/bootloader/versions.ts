@@ -1,5 +1,5 @@
 // How EFI Boot Guard's releases differ, each with the commit that made the change.
-import type { Arch } from '../formats/pe.js';
+import { type Arch, isX86 } from '../formats/pe.js';
 import { DEFAULT_USER_SIZE } from './env.js';
 
 export const LOADER_VERSIONS = [
@@ -58,5 +58,5 @@ export const defaultBuild = (arch: Arch): Build => ({
   userSize: DEFAULT_USER_SIZE,
   envFile: 'BGENV.DAT',
   bootDelay: 0,
-  watchdogDrivers: arch === 'x64' || arch === 'ia32',
+  watchdogDrivers: isX86(arch),
 });

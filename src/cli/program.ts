@@ -4,6 +4,7 @@ import { Command, Option } from 'commander';
 import { LIMITS } from '../base/limits.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 import { DEVICE_FLAGS, type Parse, parseNamed, parseShard, wholeNumber, withDeviceFlag } from './flags.js';
+import { packageFile } from './package-files.js';
 
 const DEFAULT_SAMPLES = 100;
 
@@ -12,7 +13,7 @@ const valued = <T>(flags: string, help: string, parse: Parse<T>): Option =>
 
 /** `finish` gets the command's exit status. */
 export function createProgram(finish: (status: number) => void): Command {
-  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
     version: string;
   };
   const program = new Command('ebgsim')

@@ -54,7 +54,8 @@ const milliseconds = (seconds: number | undefined): number | undefined =>
 function statusOf(events: readonly BootEvent[]): Boot['status'] {
   let status: Boot['status'] = null;
   for (const event of events) {
-    if (event.type === 'loader-failed' || event.type === 'stub-failed') status = event.status;
+    if (event.type === 'loader-failed' || event.type === 'stub-failed' || event.type === 'start-failed')
+      status = event.status;
     const refused =
       event.type === 'load-failed' &&
       (event.status === 'EFI_ACCESS_DENIED' || event.status === 'EFI_SECURITY_VIOLATION');

@@ -1,7 +1,7 @@
 import { type Actor, createActor } from 'xstate';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
-import { DAY } from '../base/units.js';
+import { DAY, SECOND } from '../base/units.js';
 import { type Cut, type LogEntry, replay } from '../disk/write-log.js';
 import { Board, type BoardSpec } from './board.js';
 import { nextAlarm } from './clock.js';
@@ -23,6 +23,7 @@ const RESTING_STATES: Record<string, DeviceState> = {
 /** One step as it ran, from which the state after a cut at any of its sectors can be made. */
 export interface Recording {
   readonly rewind: () => void;
+  readonly startedAt: number;
   readonly entries: readonly LogEntry[];
   readonly sectors: number;
   readonly links: readonly Timeline[];
@@ -92,11 +93,12 @@ export class Device {
     const { board } = this;
     const rewind = board.snapshot();
     const since = board.timeline;
+    const startedAt = this.now;
     board.log.clear();
     action();
     const { entries, sectors } = board.log;
     board.log.clear();
-    return { rewind, entries, sectors, links: linksOf(board.timeline, since) };
+    return { rewind, startedAt, entries, sectors, links: linksOf(board.timeline, since) };
   }
 
   /** Makes it as if the power had failed during that step. Returns the part of the step that happened. */
@@ -106,8 +108,8 @@ export class Device {
     const entries = replay(recording.entries, cut);
     const links = recording.links.filter((link) => firstCutAfter(link) <= cut.after);
     for (const { happening, at } of links) board.timeline = extend(board.timeline, happening, at);
-    this.send({ type: 'power-cut' });
-    return { rewind: recording.rewind, entries, links, sectors: Math.min(cut.after, recording.sectors) };
+    this.send({ type: 'power-cut', at: Math.max(recording.startedAt, (this.lastBoot?.time ?? 0) * SECOND) });
+    return { ...recording, entries, links, sectors: Math.min(cut.after, recording.sectors) };
   }
 
   /** Returns the function that brings this moment back, as often as it is called. */

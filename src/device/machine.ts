@@ -49,8 +49,8 @@ interface Context {
 }
 
 export type DeviceEvent =
-  | { type: 'power-on' | 'power-off' | 'power-cut' | 'power-cycle' | 'reboot' | 'capsule-reset' | 'touch' }
-  | { type: AlarmName | 'elapse'; at: number };
+  | { type: 'power-on' | 'power-off' | 'power-cycle' | 'reboot' | 'capsule-reset' | 'touch' }
+  | { type: AlarmName | 'elapse' | 'power-cut'; at: number };
 
 const timeOf = ({ now }: Context, event: DeviceEvent): number => ('at' in event ? event.at : now);
 const later = (time: number, delay: number | undefined): number | undefined =>

@@ -3,7 +3,16 @@ import type { LoaderEvent } from '../bootloader/events.js';
 import type { Status } from '../firmware/status.js';
 import type { SystemEvent } from '../os/systems/start.js';
 
-export const RESET_CAUSES = ['power-on', 'reboot', 'watchdog', 'boot-watchdog', 'panic', 'loader', 'capsule'] as const;
+export const RESET_CAUSES = [
+  'power-on',
+  'reboot',
+  'watchdog',
+  'boot-watchdog',
+  'panic',
+  'loader',
+  'crash',
+  'capsule',
+] as const;
 export type ResetCause = (typeof RESET_CAUSES)[number];
 
 export type BootEvent = LoaderEvent | SystemEvent;

@@ -7,7 +7,7 @@ import { pack } from '../formats/integers.js';
 import type { LoadOption } from '../formats/load-option.js';
 import { BootEntries, entryName, isActive, leadsTo } from './boot-entries.js';
 import type { Exit } from './boot-services.js';
-import { readPe } from './load-image.js';
+import { readPeHeaders } from './load-image.js';
 import { defaultBootPath } from './platform.js';
 import type { Session } from './session.js';
 import { isRefusal } from './status.js';
@@ -80,7 +80,7 @@ function* tryDisks(session: Session, entries: BootEntries): Generator<Attempt> {
       found = true;
       yield start(session, volume, path, number);
       // The search ends at the first file that looks like a program, even if that then fails.
-      if (!(readPe(volume.fat.read(file).data) instanceof FormatError)) break;
+      if (!(readPeHeaders(volume.fat.read(file).data) instanceof FormatError)) break;
     }
     if (!found) reportNoLoader(session, disk.index);
   }

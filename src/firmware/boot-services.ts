@@ -17,7 +17,7 @@ export interface StartedKernel {
 /** How a program ends. */
 export type Exit =
   | { readonly kind: 'returned'; readonly status: Status }
-  | { readonly kind: 'reset'; readonly cause: 'loader' | 'capsule' | 'watchdog' | 'boot-watchdog' }
+  | { readonly kind: 'reset'; readonly cause: 'loader' | 'crash' | 'capsule' | 'watchdog' | 'boot-watchdog' }
   /** It never returns, and never leaves boot services. */
   | { readonly kind: 'hung' }
   | { readonly kind: 'kernel'; readonly kernel: StartedKernel };
@@ -27,6 +27,8 @@ export interface BootServices {
   readonly arch: Arch;
   readonly secureBoot: boolean;
   readonly compatible: string | undefined;
+  /** What a program finds behind a null pointer. Otherwise that depends on the board. */
+  readonly nullReadsAsZeros: boolean;
   readonly volumes: readonly Volume[];
   loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal;
   startImage(image: LoadedImage, loadOptions: string): Exit;

@@ -22,6 +22,8 @@ export type FirmwareEvent =
       readonly status: Status;
       readonly reason: string;
     }
+  /** Without a status, the image ran and crashed. */
+  | { readonly type: 'start-failed'; readonly path: string; readonly status: Status | null; readonly reason: string }
   | { readonly type: 'image-returned'; readonly status: Status }
   | { readonly type: 'nothing-to-boot'; readonly ends: 'shell' | 'menu' | 'key' | 'prompt' }
   | { readonly type: 'firmware-stuck'; readonly reason: string }

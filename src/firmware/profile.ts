@@ -15,6 +15,9 @@ export interface FirmwareProfile {
   readonly refusedImage: Status;
   /** Seen: the status for a file that is no image for this machine. */
   readonly malformedImage: Status;
+  /** Seen: the status for loading a directory or an empty path, and a file with a broken cluster chain. */
+  readonly loadingDirectory: Status;
+  readonly unreadableImage: Status;
   /** Reported as missing on some boards (CoreOS on CN913x, 2023). */
   readonly fatWrites: boolean;
   /** Reported as missing in efibootguard c9ac673. */
@@ -39,6 +42,8 @@ export const PROFILES = {
     repairsGpt: true,
     refusedImage: 'EFI_ACCESS_DENIED',
     malformedImage: 'EFI_UNSUPPORTED',
+    loadingDirectory: 'EFI_NOT_FOUND',
+    unreadableImage: 'EFI_NOT_FOUND',
   },
   'u-boot': {
     ...SOUND_BOARD,
@@ -49,5 +54,7 @@ export const PROFILES = {
     repairsGpt: false,
     refusedImage: 'EFI_SECURITY_VIOLATION',
     malformedImage: 'EFI_LOAD_ERROR',
+    loadingDirectory: 'EFI_BUFFER_TOO_SMALL',
+    unreadableImage: 'EFI_DEVICE_ERROR',
   },
 } as const satisfies Record<string, FirmwareProfile>;

@@ -21,6 +21,7 @@ export class Session implements BootServices {
   readonly arch;
   readonly secureBoot;
   readonly compatible;
+  readonly nullReadsAsZeros;
   volumes: readonly Volume[] = [];
   elapsed = 0;
   watchdog: { readonly seconds: number; readonly expires: number } | undefined;
@@ -34,6 +35,7 @@ export class Session implements BootServices {
     readonly emit: Emit,
   ) {
     ({ arch: this.arch, secureBoot: this.secureBoot, compatible: this.compatible } = platform.settings);
+    this.nullReadsAsZeros = platform.settings.profile.family === 'edk2';
   }
 
   loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal {
@@ -47,6 +49,16 @@ export class Session implements BootServices {
   }
 
   startImage(image: LoadedImage, loadOptions: string, viaDefaultPath = false): Exit {
+    if (image.flaw) {
+      const crashes = image.flaw.kind === 'cut-short';
+      this.emit({
+        type: 'start-failed',
+        path: image.path,
+        status: crashes ? null : 'EFI_UNSUPPORTED',
+        reason: image.flaw.reason,
+      });
+      return crashes ? { kind: 'reset', cause: 'crash' } : { kind: 'returned', status: 'EFI_UNSUPPORTED' };
+    }
     if (this.depth >= DEEPEST_CHAIN) {
       this.emit({ type: 'firmware-stuck', reason: 'the loader starts itself again and again' });
       return { kind: 'hung' };

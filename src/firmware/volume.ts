@@ -3,7 +3,7 @@ import type { Bytes } from '../base/bytes.js';
 import type { Disk } from '../disk/disk.js';
 import { ATTR_READ_ONLY } from '../disk/fat/directory.js';
 import { type FatEditor, FatError } from '../disk/fat/editor.js';
-import { overwriteFile, removeFile } from '../disk/fat/files.js';
+import { overwriteFile, removeFile, truncateFile } from '../disk/fat/files.js';
 import { FEWEST_FAT32_CLUSTERS } from '../disk/fat/geometry.js';
 import { type FatFile, FatVolume, isDirectory, splitPath } from '../disk/fat/volume.js';
 import { restoreGptCopy } from '../disk/gpt.js';
@@ -14,6 +14,9 @@ import { editAsFirmware } from './file-writes.js';
 import type { Platform } from './platform.js';
 import type { FirmwareProfile } from './profile.js';
 import type { Refusal } from './status.js';
+
+/** EDK II ignores blanks around a name, and dots after it. */
+const trimAsEdk2 = (name: string): string => (/^\.\.?$/.test(name) ? name : name.replace(/^ +|[ .]+$/g, ''));
 
 /** A FAT volume as the firmware offers it during one boot. */
 export class Volume {
@@ -56,10 +59,10 @@ export class Volume {
 
   /** Directories open too. */
   open(path: string): FatFile | undefined {
-    if (!this.profile.forwardSlashes && path.includes('/')) return undefined;
-    // EDK II ignores blanks around a name, and dots after it.
-    const trim = (name: string): string => (/^\.\.?$/.test(name) ? name : name.replace(/^ +|[ .]+$/g, ''));
-    return this.fat.find(this.profile.family === 'edk2' ? splitPath(path).map(trim) : splitPath(path));
+    const edk2 = this.profile.family === 'edk2';
+    if ((!this.profile.forwardSlashes && path.includes('/')) || (edk2 && path.startsWith('\\\\'))) return undefined;
+    const file = this.fat.find(edk2 ? splitPath(path).map(trimAsEdk2) : splitPath(path));
+    return file && /[\\/]$/.test(path) && !isDirectory(file) ? undefined : file;
   }
 
   overwrite(file: FatFile, data: Bytes): Refusal | undefined {
@@ -67,7 +70,11 @@ export class Volume {
     if (isDirectory(file)) return { status: 'EFI_UNSUPPORTED', reason: 'it is a directory' };
     if (edk2 && file.entry.attributes & ATTR_READ_ONLY)
       return { status: 'EFI_ACCESS_DENIED', reason: 'the file is marked read-only' };
-    return this.edit(file, (editor) => overwriteFile(editor, file, data));
+    return this.edit(file, (editor) => {
+      overwriteFile(editor, file, data);
+      // Seen: U-Boot ends a file where the write ends.
+      if (!edk2 && file.entry.size > data.size) truncateFile(editor, file, data.size);
+    });
   }
 
   remove(file: FatFile): Refusal | undefined {
@@ -99,6 +106,10 @@ function checkGpt(disk: Disk, table: PartitionTable, repair: boolean, emit: Emit
   }
 }
 
+/** Seen: U-Boot rejects such a table even if every partition fits. */
+const outgrowsDisk = (table: PartitionTable, { size, sectorSize }: Disk): boolean =>
+  table.kind === 'gpt' && !table.primary.damage && (table.primary.header?.lastUsableLba ?? 0) > size / sectorSize;
+
 /** EDK II's driver follows such a chain for ever. */
 export class EndlessDirectory extends Error {}
 
@@ -108,6 +119,14 @@ export function connectVolumes({ disks, settings: { profile } }: Platform, emit:
   const volumes: Volume[] = [];
   for (const disk of disks) {
     const table = readPartitionTable(disk);
+    if (!edk2 && outgrowsDisk(table, disk)) {
+      emit({
+        type: 'disk-unreadable',
+        disk: disk.index,
+        reason: 'its GPT describes a larger disk: the image is cut off',
+      });
+      continue;
+    }
     checkGpt(disk, table, profile.repairsGpt && profile.fatWrites, emit);
     for (const place of placesOf(disk, table)) {
       const fat = edk2 && place.partition?.noBlockIo ? undefined : FatVolume.open(place.region);

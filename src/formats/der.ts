@@ -69,7 +69,7 @@ export class DerNode {
 /** One value around contents that are already encoded. */
 export function der(tag: number, ...contents: Buffer[]): Buffer {
   const body = Buffer.concat(contents);
-  const length = new (asn1().Primitive)({ valueHex: body }).toBER().slice(1, -body.length || undefined);
+  const length = new (asn1().OctetString)({ valueHex: body }).toBER().slice(1, -body.length || undefined);
   return Buffer.concat([Buffer.of(tag), Buffer.from(length), body]);
 }
 

@@ -56,6 +56,10 @@ const EXPLANATIONS: { [Type in BootEvent['type']]: (event: EventOf<Type>) => str
   'boot-entry': ({ name, description }) => `The firmware tries ${name} "${description}".`,
   'load-failed': ({ volume, path, status, reason }) =>
     `Cannot load "${path}"${volume ? ` from ${volume.label}` : ''}: ${reason} (${status}).`,
+  'start-failed': ({ path, status, reason }) =>
+    status
+      ? `"${path}" loads, but cannot be started: ${reason} (${status}).`
+      : `"${path}" is started although ${reason}. It is taken to crash, which resets the machine; it could also hang.`,
   'image-returned': ({ status }) => `Control returns to the firmware with ${status}.`,
   'nothing-to-boot': ({ ends }) => `The firmware has nothing more to try, and ${ENDINGS[ends]}.`,
   'firmware-stuck': ({ reason }) => `The firmware is stuck: ${reason}.`,
@@ -105,6 +109,7 @@ const CAUSES: Record<ResetCause, string> = {
   'boot-watchdog': "reset by the firmware's boot watchdog",
   panic: 'reboot after a panic',
   loader: 'reset by the loader',
+  crash: 'reset after a crash',
   capsule: 'reset after capsules',
 };
 

@@ -6,6 +6,7 @@ import { buildDisk, type PartitionPlan } from '../disk/build.js';
 import type { FatBits } from '../disk/fat/geometry.js';
 import { openUnpacked } from '../disk/image-file.js';
 import { defaultBootPath } from '../firmware/platform.js';
+import { isX86 } from '../formats/pe.js';
 import { generateRoot, imageUuidOf } from '../os/systems/generated.js';
 import { FACTORY } from '../os/systems/system.js';
 import { type ContentContext, contentBytes } from './contents.js';
@@ -29,7 +30,7 @@ function layoutPartitions(layout: LayoutName, { options, arch, build, catalogue 
     loaderPath: defaultBootPath(arch),
     envFile: build.envFile,
     watchdog: options.watchdog,
-    isX86: arch === 'x64' || arch === 'ia32',
+    isX86: isX86(arch),
     uuid: imageUuidOf(factory),
     args: factory.args,
   });

@@ -10,7 +10,7 @@ import { placesOf } from '../disk/partition-table.js';
 import { readPe } from '../firmware/load-image.js';
 import { type CapsuleSettings, defaultBootPath, type FirmwareSettings } from '../firmware/platform.js';
 import { type FirmwareProfile, PROFILES } from '../firmware/profile.js';
-import { ARCHES, type Arch, type PeImage } from '../formats/pe.js';
+import { ARCHES, type Arch, isX86, type PeImage } from '../formats/pe.js';
 import { type ToolSettings, toolSettings } from '../os/tool-versions.js';
 import { listOf, TEST_KEY_PREFIX } from './host-path.js';
 import { readKey } from './keys.js';
@@ -50,11 +50,7 @@ export function toolsOf(options: DeviceOptions, disks: readonly Disk[], arch: Ar
   const image = defaultBootImage(disks, arch);
   const program = image && recognise(image);
   const banner = program?.kind === 'loader' && program.version ? nearestVersion(program.version) : DEFAULT_LOADER;
-  return toolSettings(
-    options.tools ?? options.loader ?? banner,
-    buildOf(options, arch),
-    arch === 'x64' || arch === 'ia32',
-  );
+  return toolSettings(options.tools ?? options.loader ?? banner, buildOf(options, arch), isX86(arch));
 }
 
 function profileOf({ firmware = 'ovmf', traits = {}, 'read-only': readOnly }: DeviceOptions): FirmwareProfile {

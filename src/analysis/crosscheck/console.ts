@@ -29,7 +29,9 @@ const lastRun = (text: string): string => text.slice(Math.max(0, text.lastIndexO
 
 function kernelTookOver(text: string): boolean {
   const after = lastRun(text).split(STARTING)[3];
-  return after !== undefined && !/\([A-Z][A-Za-z ]+\)\.\n|failed to start|Application failed/.test(after);
+  return (
+    after !== undefined && !/\([A-Z][A-Za-z ]+\)\.\n|failed to start|Application failed|Synchronous Abort/.test(after)
+  );
 }
 
 export function timeLeft(text: string): number | undefined {

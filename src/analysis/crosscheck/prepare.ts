@@ -26,7 +26,7 @@ const DEBIAN_LOADERS: Partial<Record<Arch, string>> = {
 };
 
 /** Why QEMU with Debian's firmware cannot be this device, if it cannot. */
-export function whyNotExpressible({ firmware, variables }: BoardSpec): string | undefined {
+export function whyNotExpressible({ firmware, variables, disks }: BoardSpec): string | undefined {
   const { arch, profile, secureBoot, capsules, watchdogDevice, compatible } = firmware;
   if (arch !== (profile.name === 'ovmf' ? 'x64' : 'aa64')) return 'only OVMF on x64 and U-Boot on aa64 can be run';
   const { fatWrites: _fatWrites, ownWatchdog: _ownWatchdog, ...fixed } = profile;
@@ -35,6 +35,8 @@ export function whyNotExpressible({ firmware, variables }: BoardSpec): string | 
     return "its firmware's traits are not those of QEMU's";
   if (capsules) return "Debian's firmware does not apply capsules";
   if (compatible !== (arch === 'x64' ? undefined : 'linux,dummy-virt')) return "its device tree is not QEMU's";
+  if (profile.name === 'u-boot' && (disks.length > 1 || disks[0]?.disk.sectorSize !== 512))
+    return "Debian's U-Boot boots only one disk, with 512-byte sectors";
   if (profile.name === 'u-boot' && variables.length > 0) return 'variables cannot be given to U-Boot';
   return secureBoot && !watchdogDevice ? 'the machine that has Secure Boot also has a watchdog' : undefined;
 }

@@ -124,10 +124,12 @@ export function* checkLoader(board: Board, boot: Boot): Generator<InspectionFind
     return;
   const path = defaultBootPath(board.settings.arch);
   const refusal = boot.events.find(
-    (event) => event.type === 'load-failed' && event.volume && event.status !== 'EFI_NOT_FOUND',
+    (event) =>
+      event.type === 'start-failed' ||
+      (event.type === 'load-failed' && event.volume && event.status !== 'EFI_NOT_FOUND'),
   );
-  if (refusal?.type === 'load-failed') {
-    const message = `The firmware refuses ${refusal.path} on ${refusal.volume?.label} (${refusal.status}): ${refusal.reason}.`;
+  if (refusal?.type === 'load-failed' || refusal?.type === 'start-failed') {
+    const message = `The firmware cannot run ${refusal.path} (${refusal.status ?? 'it crashes'}): ${refusal.reason}.`;
     yield error(
       'loader-refused',
       message,

@@ -59,7 +59,7 @@ export function inspect(spec: BoardSpec): Inspection {
     ifThatFails = device.bootOnce();
     rewind();
     findings.push(...checkLoader(board, next), ...checkAsLoader(device, next));
-    if (next.outcome === 'no-os' && !findings.some(({ severity }) => severity === 'error')) {
+    if (!next.kernel && !ifThatFails.kernel && !findings.some(({ severity }) => severity === 'error')) {
       findings.push(
         error(
           'nothing-boots',

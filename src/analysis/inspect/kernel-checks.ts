@@ -62,7 +62,7 @@ function explainRefusal(
   const message = `${whose(env)} names the kernel "${env.kernel}", which cannot be loaded from ${volume.ref.label} (${status}): ${reason}.`;
   if (!profile.forwardSlashes && path.includes('/'))
     return error('slashes-on-ovmf', message, 'Use backslashes in the path.');
-  if (status === 'EFI_NOT_FOUND')
+  if (status === 'EFI_NOT_FOUND' || status === profile.loadingDirectory)
     return error('kernel-missing', message, 'Copy the kernel there, or set the path with bg_setenv -k.');
   const file = volume.open(path);
   const pe = file && readPe(volume.fat.read(file).data);
@@ -90,6 +90,14 @@ function* checkStart({ board }: LoaderView, env: EnvSummary, image: LoadedImage)
   if (exit.kind === 'kernel' && board.spec.catalogue) startSystem(board.linux, board.spec.catalogue, exit.kernel, emit);
   const kernel = `The kernel of the env in ${env.volume.label}`;
   for (const event of events) {
+    if (event.type === 'start-failed') {
+      const code = event.status ? 'kernel-wrong-arch' : 'kernel-malformed';
+      yield error(
+        code,
+        `${kernel} loads, but does not run: ${event.reason}.`,
+        `Use a whole kernel for ${board.settings.arch}.`,
+      );
+    }
     if (event.type === 'stub-failed')
       yield error(
         'kernel-malformed',

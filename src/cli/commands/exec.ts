@@ -3,19 +3,19 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { InputError } from '../../base/errors.js';
 import { quoteWord } from '../../base/shell-words.js';
 import { onFile } from '../../disk/host-files.js';
 import { isCompressed, openImage } from '../../disk/image-file.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
+import { packageFile } from '../package-files.js';
 
 /** The device options that the tools depend on. */
 const PASSED_ON = ['loader', 'tools', 'arch', 'config-parts', 'user-area', 'env-file', 'sector-size'] as const;
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 function writeShims(folder: string, images: readonly string[], options: DeviceOptions): void {
-  const main = fileURLToPath(new URL('../main.js', import.meta.url));
+  const main = packageFile('dist/cli/main.js');
   const ours = [
     ...images.map((path) => `--image=${resolve(path)}`),
     ...PASSED_ON.flatMap((key) => (key in options ? `--${key}=${options[key]}` : [])),

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
 import { InputError } from '../../base/errors.js';
 import { quoteWord } from '../../base/shell-words.js';
@@ -13,6 +12,7 @@ import type { Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { Simulation } from '../../scenario/simulation.js';
 import { EXIT, tell } from '../output.js';
+import { packageFile } from '../package-files.js';
 
 const rollback = (watchdog: number | null): string => `systems:
   v3: { boot: hang } # a system that is not declared, such as v2, is healthy
@@ -57,7 +57,7 @@ export async function run(
   const { state, lastBoot } = simulation.device;
 
   const folder = dirname(output);
-  const schema = pathFrom(folder, fileURLToPath(new URL('../../../scenario.schema.json', import.meta.url)));
+  const schema = pathFrom(folder, packageFile('scenario.schema.json'));
   const head = (name: string): string =>
     `# yaml-language-server: $schema=${schema}\n${stringify({ name, device: mapPaths(device, (path) => pathFrom(folder, path)) })}`;
   const full = head('A good update stays, and a bad one is rolled back') + rollback(lastBoot?.watchdog ?? null);

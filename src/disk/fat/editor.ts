@@ -97,6 +97,15 @@ export class FatEditor {
     }
   }
 
+  /** Frees what the chain has beyond `size` bytes. */
+  shorten(first: number, size: number): void {
+    let last = first;
+    for (let held = this.volume.geometry.clusterSize; held < size; held += this.volume.geometry.clusterSize)
+      last = this.table.get(last);
+    this.free(this.table.get(last));
+    this.table.set(last, this.table.endOfChain);
+  }
+
   /** Writes the changed sectors to the first table, then to each mirror. */
   writeTable(): void {
     const { fatStart, fatSize, fatCount } = this.volume.geometry;

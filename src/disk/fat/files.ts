@@ -44,3 +44,10 @@ export function overwriteFile(editor: FatEditor, file: FatFile, data: Bytes): vo
   editor.writeEntry(file, runs[0]?.first ?? 0, data.size);
   editor.writeInfo();
 }
+
+/** `size` is above 0. */
+export function truncateFile(editor: FatEditor, file: FatFile, size: number): void {
+  editor.shorten(file.entry.cluster, size);
+  editor.writeTable();
+  editor.writeEntry(file, file.entry.cluster, size);
+}

@@ -62,7 +62,7 @@ function choosePlan(region: Region, options: FormatOptions): Plan {
       ? [32, 16]
       : region.size > 8 * MIB
         ? [16, 12]
-        : [12];
+        : [12, 16];
   for (const bits of widths) {
     const usual = [...(bits === 32 ? [4] : []), 2, 4, 8, 16, 32, 64, 1, 0.5].map((kib) => kib * KIB);
     for (const clusterSize of options.clusterSize ? [options.clusterSize] : usual) {

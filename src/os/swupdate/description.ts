@@ -1,5 +1,5 @@
 // sw-description: finding the part that applies to a board and a selection, and following its links.
-import { FormatError } from '../../base/errors.js';
+import { FormatError, tryParse } from '../../base/errors.js';
 import type { ConfigGroup, ConfigValue } from '../../formats/libconfig.js';
 
 const MOST_LINKS = 10;
@@ -53,7 +53,10 @@ export class Description {
 
   /** Every `set,mode` that has something to install. */
   selections(): string[] {
-    const children = (path: string[]): string[] => [...(groupOf(this.at(path, MOST_LINKS)?.value)?.keys() ?? [])];
+    const children = (path: string[]): string[] => {
+      const node = tryParse(() => this.at(path, MOST_LINKS));
+      return node instanceof FormatError ? [] : [...(groupOf(node?.value)?.keys() ?? [])];
+    };
     const base = ['software', ...(this.selection.board ? [this.selection.board] : [])];
     return children(base).flatMap((set) =>
       children([...base, set])

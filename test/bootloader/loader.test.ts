@@ -1,0 +1,98 @@
+import { describe, expect, it } from 'vitest';
+import { Bytes } from '../../src/base/bytes.js';
+import { standInLoader } from '../../src/bootloader/stand-ins.js';
+import { ARCHES } from '../../src/formats/pe.js';
+import {
+  CIP,
+  deviceAfter,
+  eventsOf,
+  firstBoot,
+  hexOf,
+  plainKernel,
+  twoSlots,
+  unifiedKernel,
+} from '../support/devices.js';
+
+const withLoader = (file) => twoSlots(undefined, { esp: { files: { 'EFI/BOOT/BOOTX64.EFI': file } } });
+
+describe('the version', () => {
+  it.each([
+    ['0.13', '0.13', 'binary'],
+    ['0.21 (0-g469cabb)', '0.21', 'binary'],
+    ['0.25', '0.22', 'binary'],
+    ['', '0.21', 'default'],
+  ])('with the banner "v%s" is %s', async (banner, version, versionFrom) => {
+    const boot = await firstBoot(withLoader(hexOf(standInLoader('x64', banner))));
+    expect(eventsOf(boot, 'loader-started')).toMatchObject([{ version, versionFrom }]);
+    expect(eventsOf(boot, 'warning')).toHaveLength(banner === '0.25' ? 1 : 0);
+  });
+
+  it('can be given, and then wins over the banner', async () => {
+    const boot = await firstBoot({ ...withLoader({ is: 'loader', version: '0.22' }), loader: '0.15' });
+    expect(boot).toMatchObject({ outcome: 'started', loaderDevicePartUuid: null });
+  });
+});
+
+describe('the build options', () => {
+  it('config-parts: of three envs, the runner-up is the fallback', async () => {
+    const boot = await firstBoot({
+      ...twoSlots([{ env: { revision: 4 } }, { env: { revision: 9, ustate: 'TESTING' } }, { env: { revision: 7 } }]),
+      'config-parts': 3,
+    });
+    expect(boot.args).toBe('sys=C');
+  });
+
+  it('user-area and env-file reach the loader and the tools', async () => {
+    const device = await deviceAfter(
+      { ...CIP, 'user-area': 96, 'env-file': 'OTHER.DAT' },
+      'power-on',
+      { install: 'v2' },
+      'reboot',
+    );
+    expect(device.check({ system: 'v2', files: { 'BOOT1/OTHER.DAT': true, 'BOOT1/BGENV.DAT': false } })).toEqual([]);
+    expect(device.step('confirm').sectors).toBeLessThan(30);
+  });
+
+  it('a boot delay beyond the watchdog resets the machine for ever', async () => {
+    const device = await deviceAfter({ ...CIP, 'boot-delay': '61s' }, 'power-on');
+    expect(device.check({ state: 'boot-loop', 'last-reset': 'watchdog', history: [] })).toEqual([]);
+  });
+
+  it('without watchdog drivers a timeout ends the boot', async () => {
+    expect(await firstBoot({ ...CIP, 'watchdog-drivers': false })).toMatchObject({
+      outcome: 'no-os',
+      status: 'EFI_UNSUPPORTED',
+    });
+  });
+});
+
+it.each(ARCHES)('the default path for %s boots, and not on another architecture', async (arch) => {
+  const disk = twoSlots([{ env: { watchdog: 0 } }, { env: { watchdog: 0 } }], { arch });
+  expect((await firstBoot({ ...disk, arch })).args).toBe('sys=B');
+  expect((await firstBoot({ ...disk, arch: arch === 'x64' ? 'aa64' : 'x64' })).outcome).toBe('no-os');
+});
+
+it.each([
+  ['GRUB', { mods: Buffer.from('x') }],
+  ['shim', { '.data': Buffer.from('UEFI SHIM\n$Version: 15.8') }],
+  ['systemd-boot', { '.sdmagic': Buffer.from('#### LoaderInfo: systemd-boot 252 ####') }],
+])('%s is named as not modelled', async (name, sections) => {
+  await expect(firstBoot(withLoader(hexOf(unifiedKernel(sections))))).rejects.toThrow(
+    `is ${name}, which is not modelled`,
+  );
+});
+
+it('a Linux kernel at the default path starts with no bootloader', async () => {
+  const bzImage = plainKernel().with(0x202, Bytes.of(Buffer.from('HdrS')));
+  expect(await firstBoot(withLoader(hexOf(bzImage)))).toMatchObject({
+    outcome: 'started',
+    kernel: { partition: 1 },
+    args: '',
+    watchdog: null,
+  });
+});
+
+it('a loader that names itself as the kernel ends as a hang', async () => {
+  const device = await deviceAfter(twoSlots([{}, { env: { kernel: '\\EFI\\BOOT\\BOOTX64.EFI' } }]), 'power-on');
+  expect(device.state).toBe('hung');
+});
