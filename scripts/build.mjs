@@ -24,18 +24,5 @@ if (!needed.every((name) => existsSync(join(root, 'node_modules', name, 'package
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 run(process.execPath, [join(root, 'node_modules/typescript/bin/tsc')]);
 
-// Node takes longer to load a hundred small modules than ebgsim takes to boot a disk, so the command line is bundled.
-rmSync(join(root, 'dist/cli'), { recursive: true });
-const { build } = await import('esbuild');
-await build({
-  absWorkingDir: root,
-  entryPoints: { main: 'src/cli/main.ts', worker: 'src/analysis/explore/worker.ts' },
-  outdir: 'dist/cli',
-  bundle: true,
-  splitting: true,
-  packages: 'external',
-  platform: 'node',
-  format: 'esm',
-  target: 'node20',
-});
+await (await import('./bundle/index.mjs')).bundleCommandLine(root);
 chmodSync(join(root, manifest.bin.ebgsim), 0o755);

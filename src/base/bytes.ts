@@ -18,7 +18,8 @@ let lastSourceId = 0;
 export const newSourceId = (): number => ++lastSourceId;
 
 const ZEROS: Source = { id: 0, copy: (target, at, _from, length) => target.fill(0, at, at + length) };
-const CHUNK = 1 << 20;
+/** Small enough to stay in the processor's cache between being read and being hashed. */
+const CHUNK = 256 * 1024;
 
 class BufferSource implements Source {
   readonly id = newSourceId();

@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { reportError } from './errors.js';
 import { EXIT, printJson } from './output.js';
 
@@ -31,4 +30,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 
 const argv = process.argv.slice(2);
 const flags = { json: argv[0] !== 'exec' && argv.includes('--json') };
-process.exitCode = await dispatch(argv, flags).catch((error: unknown) => reportError(error, flags));
+dispatch(argv, flags)
+  .catch((error: unknown) => reportError(error, flags))
+  .then((status) => {
+    process.exitCode = status;
+  });

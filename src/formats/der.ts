@@ -1,15 +1,6 @@
 // A small view of ASN.1 that keeps each node's own bytes, since signatures are over bytes and not over values.
-import { createRequire } from 'node:module';
-import type * as Asn1 from 'asn1js';
+import { type AsnType, Constructed, fromBER, ObjectIdentifier, OctetString } from 'asn1js';
 import { FormatError } from '../base/errors.js';
-
-let library: typeof Asn1 | undefined;
-
-/** Loaded on first use: most runs verify nothing, and start-up time counts. */
-function asn1(): typeof Asn1 {
-  library ??= createRequire(import.meta.url)('asn1js') as typeof Asn1;
-  return library;
-}
 
 export const TAG = {
   integer: 0x02,
@@ -25,11 +16,10 @@ export const TAG = {
 } as const;
 
 export class DerNode {
-  private constructor(private readonly block: Asn1.AsnType) {}
+  private constructor(private readonly block: AsnType) {}
 
   /** The first value in `buffer`; padding may follow it. */
   static parse(buffer: Buffer): DerNode {
-    const { fromBER } = asn1();
     try {
       const { offset, result } = fromBER(buffer);
       if (offset >= 0) return new DerNode(result);
@@ -52,11 +42,11 @@ export class DerNode {
   }
 
   get children(): DerNode[] {
-    return this.block instanceof asn1().Constructed ? this.block.valueBlock.value.map((item) => new DerNode(item)) : [];
+    return this.block instanceof Constructed ? this.block.valueBlock.value.map((item) => new DerNode(item)) : [];
   }
 
   get oid(): string | undefined {
-    return this.block instanceof asn1().ObjectIdentifier ? this.block.getValue() : undefined;
+    return this.block instanceof ObjectIdentifier ? this.block.getValue() : undefined;
   }
 
   child(index: number): DerNode {
@@ -69,9 +59,9 @@ export class DerNode {
 /** One value around contents that are already encoded. */
 export function der(tag: number, ...contents: Buffer[]): Buffer {
   const body = Buffer.concat(contents);
-  const length = new (asn1().OctetString)({ valueHex: body }).toBER().slice(1, -body.length || undefined);
+  const length = new OctetString({ valueHex: body }).toBER().slice(1, -body.length || undefined);
   return Buffer.concat([Buffer.of(tag), Buffer.from(length), body]);
 }
 
-export const derOid = (value: string): Buffer => Buffer.from(new (asn1().ObjectIdentifier)({ value }).toBER());
+export const derOid = (value: string): Buffer => Buffer.from(new ObjectIdentifier({ value }).toBER());
 export const derAlgorithm = (oid: string): Buffer => der(TAG.sequence, derOid(oid), der(TAG.null));

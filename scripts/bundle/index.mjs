@@ -1,0 +1,67 @@
+// Node takes longer to load a few hundred modules than ebgsim takes to boot a disk, so the command line is one file.
+// It is CommonJS because importing a built-in module as ESM loads all of that module's lazy parts.
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+
+/** `boot` needs none of these, so they are loaded by the commands that do. */
+const LOADED_LATER = ['zod', 'yaml', 'fatfs', 'fzstd', 'xz-decompress'];
+
+function licenceOf(folder) {
+  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  const texts = readdirSync(folder).filter((file) => /^licen[cs]e/i.test(file));
+  return [`${name} ${version} (${license})`, ...texts.map((file) => readFileSync(join(folder, file), 'utf8'))].join(
+    '\n\n',
+  );
+}
+
+/** Fills the code cache with what a boot needs, Secure Boot included. */
+async function warmUp(root) {
+  const { createDevice } = await import('../../dist/index.js');
+  const folder = mkdtempSync(join(tmpdir(), 'ebgsim-'));
+  try {
+    const image = join(folder, 'disk.img');
+    const env = { kernel: 'k.efi', revision: 1, ustate: 'INSTALLED' };
+    const files = {
+      'EFI/BOOT/BOOTX64.EFI': { is: 'loader' },
+      'k.efi': { is: 'kernel', cmdline: '' },
+      'BGENV.DAT': { env },
+    };
+    (await createDevice({ 'secure-boot': true, disks: [{ partitions: [{ size: '9MiB', files }] }] })).saveImage(image);
+    const boot = ['boot', image, '--config-parts', '1', '--db', 'test-key:db'];
+    execFileSync(process.execPath, [join(root, 'scripts/bundle/warm-up.cjs'), ...boot]);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+export async function bundleCommandLine(root) {
+  const outdir = join(root, 'dist/cli');
+  rmSync(outdir, { recursive: true });
+  const { metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: { commands: 'src/cli/main.ts', worker: 'src/analysis/explore/worker.ts' },
+    outdir,
+    bundle: true,
+    external: LOADED_LATER,
+    platform: 'node',
+    format: 'cjs',
+    target: 'node20',
+    minifyWhitespace: true,
+    supported: { 'dynamic-import': false },
+    metafile: true,
+    define: { 'import.meta.url': 'bundleUrl' },
+    banner: { js: "'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
+  });
+  writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
+  copyFileSync(join(root, 'scripts/bundle/launcher.cjs'), join(outdir, 'main.js'));
+  await warmUp(root);
+
+  const packages = new Set(
+    Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+  );
+  const licences = [...packages].sort().map((folder) => licenceOf(join(root, folder)));
+  writeFileSync(join(outdir, 'THIRD-PARTY.txt'), licences.join(`\n${'-'.repeat(80)}\n`));
+}

@@ -1,0 +1,16 @@
+#!/usr/bin/env node
+// Starts the bundled command line from V8's code cache. Another version of Node ignores the cache and compiles as usual.
+const { existsSync, readFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { Script } = require('node:vm');
+
+const filename = join(__dirname, 'commands.js');
+const cachePath = `${filename}.cache`;
+const cachedData = existsSync(cachePath) ? readFileSync(cachePath) : undefined;
+const script = new Script(`(function (require, __filename) {${readFileSync(filename, 'utf8')}\n})`, {
+  filename,
+  cachedData,
+});
+script.runInThisContext()(require, filename);
+
+module.exports = { script, cachePath };
