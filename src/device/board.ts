@@ -143,7 +143,7 @@ export class Board implements Platform, Hardware {
 
   runBgSetenv(argv: readonly string[]): CommandResult {
     const result = bgSetenv(argv, this.toolHost);
-    const confirms = argv.length === 1 && (argv[0] === '-c' || argv[0] === '--confirm');
+    const confirms = /^(-c|--confirm|(-s ?|--ustate[ =])(OK|0))$/i.test(argv.join(' '));
     if (confirms && result.exit === 0 && this.session) this.remember({ kind: 'confirmed' });
     return result;
   }

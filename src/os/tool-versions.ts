@@ -17,6 +17,8 @@ export interface ToolSettings extends Pick<Build, 'configParts' | 'userSize' | '
   readonly parsesStateStrictly: boolean;
   /** ffbd35f, which also added -A. */
   readonly searchesBootDiskOnly: boolean;
+  /** 8df7c6e: after it, -v turns the library's own messages on only once it turns to the disks. */
+  readonly tracesAtOnce: boolean;
   /** On x86 a C `char` is signed, so a byte above 127 widens to 0xFFxx. */
   readonly signedChars: boolean;
 }
@@ -38,5 +40,6 @@ export function toolSettings(
     validates: minor >= 15 || version === '0.13',
     parsesStateStrictly: minor >= 15,
     searchesBootDiskOnly: minor >= 16,
+    tracesAtOnce: minor < 16,
   };
 }

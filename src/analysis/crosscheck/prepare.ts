@@ -45,7 +45,7 @@ function realLoader(given: string | undefined, arch: Arch): Bytes {
   const path = given ?? DEBIAN_LOADERS[arch] ?? '';
   if (given || existsSync(path)) return openFile(path);
   throw new InputError(
-    `the disk has only a stand-in for the loader: give a real one with --loader-file, or apt-get install efibootguard${arch === 'x64' ? '' : ':arm64'}`,
+    `the disk has only a stand-in for the loader: give a real one with --loader-file, or have ${path} from Debian's package efibootguard`,
   );
 }
 

@@ -1,6 +1,6 @@
 import { CommandFailure, type CommandResult, runCommand, toEightBit } from '../command.js';
 import { FIELD_NAMES, listEnv, listEnvs } from './env-listing.js';
-import { optionsOf, readEnvFromFile, SharedOptions, type ToolHost } from './env-tool.js';
+import { Invocation, optionsOf, readEnvFromFile, type ToolHost } from './env-tool.js';
 import { readOptions } from './getopt.js';
 
 export const PRINTENV_OPTIONS = [
@@ -19,7 +19,7 @@ function parseFields(list: string): string[] {
 export function bgPrintenv(argv: readonly string[], host: ToolHost): CommandResult {
   return runCommand('bg_printenv', (output) => {
     const specs = optionsOf(PRINTENV_OPTIONS, host.settings);
-    const shared = new SharedOptions('bg_printenv', specs, host, output);
+    const tool = new Invocation('bg_printenv', specs, host, output);
     let fields = FIELD_NAMES;
     let current = false;
     let raw = false;
@@ -27,18 +27,19 @@ export function bgPrintenv(argv: readonly string[], host: ToolHost): CommandResu
       if (option === 'current') current = true;
       else if (option === 'raw') raw = true;
       else if (option === 'output') fields = parseFields(value);
-      else shared.take(option, value);
+      else tool.take(option, value);
     }
-    const { file, part } = shared;
+    const { file, part } = tool;
     const selections = [current, file !== undefined, part !== undefined].filter(Boolean).length;
     if (selections > 1) throw new CommandFailure('give only one of -c, -f and -p');
     if (raw && selections === 0) throw new CommandFailure('-r needs one of -c, -f and -p');
 
     if (file !== undefined) {
-      output.stdout += listEnv(readEnvFromFile(host, file), fields, raw);
+      const env = readEnvFromFile(tool, file);
+      output.stdout += listEnv(env, fields, raw);
       return;
     }
-    const library = shared.openLibrary();
+    const library = tool.openLibrary();
     if (selections > 0 && !raw)
       output.line(current ? 'Using latest config partition' : `Using config partition #${part}`);
     output.stdout += selections > 0 ? listEnv(library.env, fields, raw) : listEnvs(library.envs, fields);

@@ -1,11 +1,11 @@
 // Standard output is the real tool's, since scripts read it. The complaints on standard error are ours.
 import { Env, STRING_LENGTH, USTATE_NAMES } from '../../bootloader/env.js';
 import { findUserVariable, readUserArea, recordSize, USER_TYPES } from '../../bootloader/user-variables.js';
-import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from '../command.js';
+import { CommandFailure, type CommandResult, runCommand, toEightBit } from '../command.js';
 import { isBuiltInKey, leadingInt, setValue } from '../env-access.js';
 import { LibEbgEnv } from '../libebgenv.js';
 import { listEnv, listEnvs } from './env-listing.js';
-import { optionsOf, readEnvFromFile, SharedOptions, strictInt, type ToolHost } from './env-tool.js';
+import { Invocation, optionsOf, readEnvFromFile, strictInt, type ToolHost } from './env-tool.js';
 import { readOptions } from './getopt.js';
 
 export const SETENV_OPTIONS = [
@@ -73,17 +73,16 @@ const EDITS: Record<string, (text: string) => Edit | undefined> = {
 };
 
 /** A value that cannot be stored does not fail the command. */
-function applyEdit(library: LibEbgEnv, { key, value, fromUservar }: Edit, output: Output, verbose: boolean): void {
-  const say = (text: string): void => (verbose ? output.line(text) : undefined);
+function applyEdit(library: LibEbgEnv, { key, value, fromUservar }: Edit, tool: Invocation): void {
   const complain = (text: string): void => {
-    output.stderr += `bg_setenv: ${text}; it is left out\n`;
+    tool.output.stderr += `bg_setenv: ${text}; it is left out\n`;
   };
   if (value === undefined) {
-    say(`Task = DEL, key = ${key}`);
+    tool.trace(`Task = DEL, key = ${key}`);
     library.delete(key);
     return;
   }
-  say(`Task = SET, key = ${key}, type = ${fromUservar ? USER_TYPES.string : 0}, val = ${value}`);
+  tool.trace(`Task = SET, key = ${key}, type = ${fromUservar ? USER_TYPES.string : 0}, val = ${value}`);
   if (key === 'ustate') {
     const number = library.settings.parsesStateStrictly ? strictInt(value) : (leadingInt(value) ?? 0xffff) & 0xffff;
     const state = USTATE_NAMES[number ?? -1];
@@ -96,8 +95,8 @@ function applyEdit(library: LibEbgEnv, { key, value, fromUservar }: Edit, output
     }
     return;
   }
-  if (verbose && !isBuiltInKey(key) && !findUserVariable(library.env.user, key)) {
-    say(
+  if (!isBuiltInKey(key) && !findUserVariable(library.env.user, key)) {
+    tool.trace(
       `uservar_alloc: free: ${readUserArea(library.env.user).free} requested: ${recordSize(key, Buffer.alloc(value.length + 1))} `,
     );
   }
@@ -106,37 +105,31 @@ function applyEdit(library: LibEbgEnv, { key, value, fromUservar }: Edit, output
   if (error) complain(error);
 }
 
-function applyEdits(library: LibEbgEnv, edits: readonly Edit[], output: Output, verbose: boolean): void {
-  if (verbose) output.line('Processing journal...');
-  for (const edit of edits) applyEdit(library, edit, output, verbose);
+function applyEdits(library: LibEbgEnv, edits: readonly Edit[], tool: Invocation): void {
+  if (tool.verbose) tool.output.line('Processing journal...');
+  for (const edit of edits) applyEdit(library, edit, tool);
 }
 
-function setInFile(
-  host: ToolHost,
-  given: string,
-  preserve: boolean,
-  edits: readonly Edit[],
-  output: Output,
-  verbose: boolean,
-): void {
+function setInFile(tool: Invocation, given: string, preserve: boolean, edits: readonly Edit[]): void {
+  const { host, output, verbose } = tool;
   const { files, settings } = host;
   const path = files.isDirectory(given) ? `${given}/${settings.envFile}` : given;
-  const start = preserve ? readEnvFromFile(host, path) : Env.blank(settings.userSize);
+  const start = preserve ? readEnvFromFile(tool, path) : Env.blank(settings.userSize);
   const library = new LibEbgEnv(
     () => [{ read: () => start.encode(), write: (data) => files.write(path, data) }],
     settings,
   );
   library.openAt(0);
   library.env = start;
-  applyEdits(library, edits, output, verbose);
+  applyEdits(library, edits, tool);
   if (verbose) output.stdout += listEnv(library.env);
   library.close();
   output.line(`Output written to ${toEightBit(path)}.`);
 }
 
-function setOnDisk(shared: SharedOptions, update: boolean, edits: readonly Edit[], output: Output): void {
-  const { verbose, part } = shared;
-  const library = shared.openLibrary();
+function setOnDisk(tool: Invocation, update: boolean, edits: readonly Edit[]): void {
+  const { verbose, part, output } = tool;
+  const library = tool.openLibrary();
   if (verbose) output.stdout += listEnvs(library.envs);
   if (part !== undefined) output.line(`Using config partition #${part}`);
   if (update) {
@@ -145,7 +138,7 @@ function setOnDisk(shared: SharedOptions, update: boolean, edits: readonly Edit[
     if (verbose) output.line(`Updating environment with revision ${library.env.revision}`);
     library.env = latest.with({ revision: latest.revision + 1 });
   }
-  applyEdits(library, edits, output, verbose);
+  applyEdits(library, edits, tool);
   if (verbose) output.stdout += `New environment data:\n${'-'.repeat(21)}\n${listEnv(library.env)}`;
   library.close();
   output.line('Environment update was successful.');
@@ -160,19 +153,19 @@ export function bgSetenv(argv: readonly string[], host: ToolHost): CommandResult
       throw new CommandFailure('');
     }
     const specs = optionsOf(SETENV_OPTIONS, host.settings);
-    const shared = new SharedOptions('bg_setenv', specs, host, output);
+    const tool = new Invocation('bg_setenv', specs, host, output);
     const edits: Edit[] = [];
     const given = new Set<string>();
     for (const [option, value] of readOptions(specs, argv.map(toEightBit))) {
       given.add(option);
-      shared.take(option, value);
+      tool.take(option, value);
       const edit = EDITS[option]?.(value);
       if (edit) edits.push(edit);
-      if (edit?.remark && shared.verbose) output.line(edit.remark);
+      if (edit?.remark) tool.trace(edit.remark);
     }
     if (given.has('update') && given.has('part'))
       throw new CommandFailure('-u chooses the partition itself, so -p cannot be given');
-    if (shared.file === undefined) setOnDisk(shared, given.has('update'), edits, output);
-    else setInFile(host, shared.file, given.has('preserve'), edits, output, shared.verbose);
+    if (tool.file === undefined) setOnDisk(tool, given.has('update'), edits);
+    else setInFile(tool, tool.file, given.has('preserve'), edits);
   });
 }

@@ -1,7 +1,7 @@
 // What bg_setenv and bg_printenv share.
 import type { Bytes } from '../../base/bytes.js';
 import { decodeEnv, type Env, envFileSize } from '../../bootloader/env.js';
-import { CommandFailure, fromEightBit, type Output } from '../command.js';
+import { CommandFailure, fromEightBit, type Output, toEightBit } from '../command.js';
 import { readAsTools } from '../env-access.js';
 import { type FindEnvFiles, LibEbgEnv } from '../libebgenv.js';
 import type { ToolSettings } from '../tool-versions.js';
@@ -42,35 +42,43 @@ export function strictInt(text: string): number | undefined {
   return value >= -(2 ** 31) && value < 2 ** 31 ? value + 0 : undefined;
 }
 
-export class SharedOptions {
+/** One run of either tool, with the options that they share. */
+export class Invocation {
   file: string | undefined;
   part: number | undefined;
   verbose = false;
+  private tracing = false;
   private onAllDisks = false;
 
   constructor(
-    private readonly tool: string,
+    private readonly name: string,
     private readonly specs: readonly OptionSpec[],
-    private readonly host: ToolHost,
-    private readonly output: Output,
+    readonly host: ToolHost,
+    readonly output: Output,
   ) {}
 
   take(option: string, value: string): void {
     const { configParts, version } = this.host.settings;
     if (option === 'filepath') this.file = fromEightBit(value);
     if (option === 'all') this.onAllDisks = true;
-    if (option === 'verbose') this.verbose = true;
+    if (option === 'verbose') [this.verbose, this.tracing] = [true, this.host.settings.tracesAtOnce];
     if (option === 'version') this.finishWith(`EFI Boot Guard v${version.slice(0, 4)}\n`);
     if (option === 'help' || option === 'usage')
-      this.finishWith(`Usage: ${this.tool} [OPTION...]\n\n${describeOptions(this.specs)}`);
+      this.finishWith(`Usage: ${this.name} [OPTION...]\n\n${describeOptions(this.specs)}`);
     if (option !== 'part') return;
     this.part = strictInt(value) ?? -1;
     if (this.part < 0 || this.part >= configParts)
       throw new CommandFailure(`-p takes a number from 0 to ${configParts - 1}, not "${value}"`);
   }
 
+  /** A message that the library prints under -v. */
+  trace(text: string): void {
+    if (this.tracing) this.output.line(text);
+  }
+
   /** With the envs read, which fails before anything is printed. */
   openLibrary(): LibEbgEnv {
+    this.tracing = this.verbose;
     const library = new LibEbgEnv(this.host.findEnvFiles, this.host.settings, this.onAllDisks);
     library.openCurrent();
     if (this.part !== undefined) library.openAt(this.part);
@@ -83,7 +91,9 @@ export class SharedOptions {
   }
 }
 
-export function readEnvFromFile({ files, settings }: ToolHost, path: string): Env {
+export function readEnvFromFile(tool: Invocation, path: string): Env {
+  const { files, settings } = tool.host;
+  tool.trace(`Probing config file at ${toEightBit(path)}.`);
   const size = envFileSize(settings.userSize);
   const file = files.read(path).slice(0, size);
   if (file.size < size) throw new CommandFailure(`${path}: it has ${file.size} bytes, and an env has ${size}`);

@@ -21,8 +21,8 @@ class CutMap {
   }
 
   legend(): Markup {
-    return html`<p>${this.systems.map((system, index) => html`<span class="key ok${index % HEALTHY_COLOURS}">${system} runs</span>`)}<span class="key broken">runs, but an invariant breaks</span><span class="key fatal">no healthy system</span>
-<span class="soft">Click a range to see how it ends. Widths are logarithmic.</span></p>`;
+    return html`<p>${this.systems.map((system, index) => html`<span class="key ok${index % HEALTHY_COLOURS}">${system} runs</span>`)}<span class="key broken">runs, but an invariant breaks</span><span class="key fatal">no healthy system</span></p>
+<p class="soft">Click a range to see how it ends. Widths are logarithmic.</p>`;
   }
 
   step({ number, text, sectors, cuts }: CycleReport['steps'][number]): Markup {

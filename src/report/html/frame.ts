@@ -17,7 +17,7 @@ details { border: 1px solid var(--line); border-radius: 8px; padding: 8px 14px; 
 summary { cursor: pointer; font-weight: 600; }
 table { border-collapse: collapse; width: 100%; } th { text-align: left; color: var(--soft); font-weight: 500; }
 th, td { padding: 6px 10px 6px 0; border-top: 1px solid var(--line); vertical-align: top; }
-td:first-child, .short { white-space: nowrap; } .step { width: 24%; } ul { margin: 2px 0 6px; padding-left: 18px; color: var(--soft); }
+td:first-child { width: 2.5em; } td:first-child, .short { white-space: nowrap; } .step { width: 24%; } ul { margin: 2px 0 6px; padding-left: 18px; color: var(--soft); }
 .bar { display: flex; gap: 2px; margin: 4px 0; }
 .bar > * { flex-basis: 0; min-width: 0; border: 0; border-radius: 4px; padding: 5px 7px; font: inherit; font-size: 12px; text-align: left;
   overflow: hidden; white-space: nowrap; text-overflow: ellipsis; }
