@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ovmfVarsTemplate, runQemu } from '../dist/analysis/crosscheck/qemu.js';
 import { PROBE_OPENING } from '../dist/bootloader/stand-ins.js';
+import { makeBundle } from './bundle.mjs';
 import { makeImages } from './images.mjs';
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
@@ -15,7 +16,7 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const grouped = (number) => Math.round(number).toLocaleString('en-US');
 
 if (!['/usr/bin/time', '/usr/bin/bg_gen_unified_kernel', '/usr/bin/qemu-system-x86_64'].every(existsSync)) {
-  console.error('The benchmark needs: apt-get install efibootguard qemu-system-x86 ovmf time');
+  console.error('The benchmark needs: apt-get install cpio efibootguard ovmf qemu-system-x86 time');
   process.exit(2);
 }
 const folder = mkdtempSync(join(tmpdir(), 'ebgsim-bench-'));
@@ -103,6 +104,17 @@ function benchSearch(measure, args, qemu, mostBoots, mostMegabytes) {
   );
 }
 
+function benchBundle() {
+  const { scenario, root } = makeBundle(folder);
+  const start = performance.now();
+  assert.equal(spawnSync('gzip', ['-t', root]).status, 0);
+  const peer = (performance.now() - start) / 1000;
+  const { seconds, megabytes, result } = timed([CLI, 'run', scenario, '--json']);
+  assert.equal(result.passed, 1);
+  const figure = `${seconds.toFixed(1)} s, ${(seconds / peer).toFixed(2)} x the time of gzip -t, ${grouped(megabytes)} MB`;
+  row('A bundle with a 1 GiB root', figure, 'streamed: under 256 MB', megabytes < 256);
+}
+
 const images = await makeImages(folder);
 const qemuRuns = [];
 for (let run = 0; run < 3; run++) qemuRuns.push(await qemuSeconds(images.small));
@@ -123,4 +135,6 @@ for (const secure of [false, true]) {
     2000,
   );
 }
+console.log();
+benchBundle();
 process.exitCode = rows.every(Boolean) ? 0 : 1;
