@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { Explorer } from '../analysis/explore/explorer.js';
-import { summarise } from '../analysis/explore/findings.js';
 import { DEFAULT_OPTIONS, type Exploration } from '../analysis/explore/types.js';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
@@ -135,7 +134,7 @@ class SimulatedDevice implements Device {
     const { context } = this.#simulation;
     const scenario = {
       file: 'explore',
-      name: 'the steps',
+      name: 'explore',
       device: context.options,
       systems: context.systems,
       steps: this.#read(written, 'explore'),
@@ -143,9 +142,9 @@ class SimulatedDevice implements Device {
     };
     const restore = this.#simulation.snapshot();
     try {
-      const explorer = new Explorer({ scenario, shared: 0 }, this.#simulation, options);
-      const results = explorer.units(0).map((unit) => explorer.run(unit));
-      return summarise([explorer], results, options, { interrupted: false }).exploration;
+      const exploration = new Explorer({ scenario, shared: 0 }, this.#simulation, options).explore();
+      if (exploration.failures.length > 0) throw new Error(exploration.failures.join());
+      return exploration;
     } finally {
       restore();
     }

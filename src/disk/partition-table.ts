@@ -11,24 +11,21 @@ export type PartitionTable = { readonly partitions: readonly Partition[] } & (
   | { readonly kind: 'gpt'; readonly protective: boolean; readonly primary: GptCopy; readonly backup: GptCopy }
 );
 
-const overlap = (a: Partition, b: Partition): boolean => a.start < b.start + b.size && b.start < a.start + a.size;
-
-const usableOf = new WeakMap<readonly Partition[], { header: unknown; usable: Partition[] }>();
-
 /** Firmware passes over entries that overlap, or that leave the usable part of the disk. */
 function usable({ header, partitions }: GptCopy, sectorSize: number): Partition[] {
-  const known = usableOf.get(partitions);
-  if (known && known.header === header) return known.usable;
+  if (!header) return [];
+  const endOf = ({ start, size }: Partition): number => start + size;
+  const [first, end] = [header.firstUsableLba * sectorSize, (header.lastUsableLba + 1) * sectorSize];
   const inRange = partitions.filter(
-    ({ start, size }) =>
-      header &&
-      size > 0 &&
-      start >= header.firstUsableLba * sectorSize &&
-      start + size <= (header.lastUsableLba + 1) * sectorSize,
+    (partition) => partition.size > 0 && partition.start >= first && endOf(partition) <= end,
   );
-  const result = inRange.filter((a) => !inRange.some((b) => a !== b && overlap(a, b)));
-  usableOf.set(partitions, { header, usable: result });
-  return result;
+  const overlapping = new Set<Partition>();
+  let furthest: Partition | undefined;
+  for (const partition of inRange.toSorted((a, b) => a.start - b.start)) {
+    if (furthest && partition.start < endOf(furthest)) overlapping.add(furthest).add(partition);
+    if (!furthest || endOf(partition) > endOf(furthest)) furthest = partition;
+  }
+  return inRange.filter((partition) => !overlapping.has(partition));
 }
 
 /** The table as a careful reader sees it: `partitions` is empty where firmware would find none. */

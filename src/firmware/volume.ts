@@ -1,5 +1,6 @@
 // The simple file system protocol: UEFI 2.10 section 13.4.
 import type { Bytes } from '../base/bytes.js';
+import { InputError } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
 import { ATTR_READ_ONLY } from '../disk/fat/directory.js';
 import { type FatEditor, FatError } from '../disk/fat/editor.js';
@@ -111,7 +112,7 @@ const outgrowsDisk = (table: PartitionTable, { size, sectorSize }: Disk): boolea
   table.kind === 'gpt' && !table.primary.damage && (table.primary.header?.lastUsableLba ?? 0) > size / sectorSize;
 
 /** EDK II's driver follows such a chain for ever. */
-export class EndlessDirectory extends Error {}
+export class EndlessDirectory extends InputError {}
 
 /** Every FAT volume on every disk, whatever its partition's type, in the firmware's order. */
 export function connectVolumes({ disks, settings: { profile } }: Platform, emit: Emit): Volume[] {

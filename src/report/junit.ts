@@ -1,7 +1,7 @@
 // JUnit XML, in the subset that GitLab and Jenkins both read. Times are 0, so that the same run gives the same file.
 import type { Exploration } from '../analysis/explore/types.js';
 import { unique } from '../base/text.js';
-import type { ScenarioResult } from '../scenario/run.js';
+import { describeFailure, type ScenarioResult } from '../scenario/run.js';
 import { findingTitle, searchSummary } from './findings.js';
 import { showFinding } from './terminal/explore.js';
 import { Page } from './terminal/page.js';
@@ -68,10 +68,7 @@ export const runJunit = (results: readonly ScenarioResult[]): string =>
   document(
     results.map((result) => {
       const { file, name, failure } = result;
-      const details = failure?.mismatches.map(
-        ({ key, expected, actual }) => `${key}: expected ${JSON.stringify(expected)}, actual ${JSON.stringify(actual)}`,
-      );
-      const message = `${file}:${failure?.line}: ${details?.join('; ') || failure?.message}`;
+      const message = failure ? `${file}:${failure.line}: ${describeFailure(failure)}` : '';
       return {
         suite: file,
         name,
@@ -85,6 +82,12 @@ export const runJunit = (results: readonly ScenarioResult[]): string =>
 export const exploreJunit = (exploration: Exploration, subject: string): string =>
   document([
     { suite: subject, name: 'power cuts', output: searchSummary(exploration) },
+    ...exploration.failures.map((message, index) => ({
+      suite: subject,
+      name: `without a cut ${index + 1}`,
+      output: '',
+      failure: { message, text: message },
+    })),
     ...exploration.findings.map((finding) => {
       const text = rendered((page) => showFinding(page, finding));
       const name = `${finding.invariant}: ${finding.cycle}: ${findingTitle(finding)}`;

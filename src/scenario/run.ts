@@ -42,6 +42,14 @@ export interface ScenarioResult {
   readonly steps: readonly StepResult[];
 }
 
+/** On one line. */
+export const describeFailure = ({ mismatches, message }: Failure): string =>
+  mismatches
+    .map(
+      ({ key, expected, actual }) => `${key}: expected ${JSON.stringify(expected)}, actual ${JSON.stringify(actual)}`,
+    )
+    .join('; ') || message;
+
 /** Says which scenario bad input was met in. */
 export function inFile(place: string, error: unknown): unknown {
   if (error instanceof InputError && !error.message.startsWith(place)) error.message = `${place}: ${error.message}`;

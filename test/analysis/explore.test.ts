@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Explorer } from '../../src/analysis/explore/explorer.js';
-import { summarise } from '../../src/analysis/explore/findings.js';
 import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
 import { withoutCaches } from '../../src/base/cache.js';
 import { unroll } from '../../src/scenario/load.js';
@@ -121,13 +120,8 @@ describe('with merging and caches off, a brute-force search finds the same', () 
     const scenario = { file: 'test', name: 'test', device: {}, systems: {}, steps: unroll(steps, 'test', () => 0) };
     const settings = { ...DEFAULT_OPTIONS, ...more };
     const explore = () => {
-      const explorer = new Explorer({ scenario, shared: 0 }, simulation, settings);
-      const { bootsSimulated, ...rest } = summarise(
-        [explorer],
-        explorer.units(0).map((unit) => explorer.run(unit)),
-        settings,
-        {},
-      ).exploration;
+      const { bootsSimulated, ...rest } = new Explorer({ scenario, shared: 0 }, simulation, settings).explore();
+      expect(rest.failures).toEqual([]);
       return rest;
     };
     return settings.merge ? explore() : withoutCaches(explore);

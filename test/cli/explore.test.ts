@@ -81,16 +81,27 @@ it('shards cover every cut between them', () => {
   expect([whole.exhaustive, shards[0].exhaustive]).toEqual([true, false]);
 });
 
-it('a scenario that fails without a cut is not explored', () => {
-  const result = scratch({ 's.yaml': FAILED_UPDATE.replace('FAILED', 'OK') }).ebgsim('explore s.yaml');
-  expect(result).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(/s.yaml:10: .* fails without any power cut: update-state is "FAILED"/),
-  });
+it('a scenario that fails without a cut fails the search, and is explored up to there', () => {
+  const result = scratch({ 's.yaml': FAILED_UPDATE.replace('FAILED', 'OK') }).ebgsim('explore s.yaml --json');
+  expect([result.status, result.json()]).toMatchObject([
+    1,
+    {
+      exhaustive: false,
+      findings: [],
+      failures: [expect.stringContaining('s.yaml:10: update-state: expected "OK", actual "FAILED"')],
+    },
+  ]);
+});
+
+it('on firmware that cannot write, a finished bad update is found to boot for ever', () => {
+  const { findings } = scratch().ebgsim('explore isar-cip-core --read-only --json').json();
+  expect(findings).toContainEqual(
+    expect.objectContaining({ invariant: 'boots', outcome: { state: 'boot-loop', system: 'bad-update' } }),
+  );
 });
 
 it('a long search shows progress, and prints what it has on Ctrl-C', async () => {
-  const child = spawn(process.execPath, [CLI, 'explore', 'isar-cip-core', '--torn', '20000', '--json']);
+  const child = spawn(process.execPath, [CLI, 'explore', 'isar-cip-core', '--no-merge', '--json']);
   const output = child.stdout.toArray();
   expect(String(await once(child.stderr, 'data'))).toMatch(/^Searching: \d+%/);
   child.kill('SIGINT');

@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { inspect } from '../../src/analysis/inspect/inspect.js';
@@ -5,6 +6,7 @@ import { Bytes } from '../../src/base/bytes.js';
 import { InputError } from '../../src/base/errors.js';
 import { buildDisk } from '../../src/disk/build.js';
 import { Disk } from '../../src/disk/disk.js';
+import { writeGpt } from '../../src/disk/gpt.js';
 import { readPartitionTable } from '../../src/disk/partition-table.js';
 import { openSimulation, twoSlots } from '../support/devices.js';
 import { runs } from '../support/fuzz.js';
@@ -88,4 +90,20 @@ it.each([
     }),
     runs(150),
   );
+});
+
+it('partitions that overlap are passed over', () => {
+  const disk = build('gpt', 512, Array(4).fill({ type: 'linux', size: MIB }));
+  const [first, ...rest] = readPartitionTable(disk).partitions;
+  writeGpt(disk, first.uuid, [{ ...first, size: 2 * MIB + 512 }, ...rest]);
+  expect(readPartitionTable(disk).partitions.map(({ number }) => number)).toEqual([4]);
+});
+
+it('a GPT with more entries than the limit is refused', () => {
+  const disk = build('gpt', 512, [{ type: 'linux', size: MIB }]);
+  const header = disk.contents.copy(512, 92).fill(0, 16, 20);
+  header.writeUInt32LE(0xffffffff, 80);
+  header.writeUInt32LE(crc32(header), 16);
+  disk.contents = disk.contents.with(512, Bytes.of(header));
+  expect(() => readPartitionTable(disk)).toThrow('4294967295 partition entries; the limit is 16384');
 });

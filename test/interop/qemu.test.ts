@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { twoSlots } from '../support/devices.js';
+import { Bytes } from '../../src/base/bytes.js';
+import { buildPe } from '../../src/formats/pe.js';
+import { hexOf, twoSlots } from '../support/devices.js';
 import { ROOT, scratch } from '../support/files.js';
-import { debianLoader, realUnifiedImage } from './tools.js';
+import { compileDeviceTree, debianLoader, realUnifiedImage } from './tools.js';
 
 describe("the image of a finding, given Debian's loader, does under QEMU what was predicted", () => {
   const GOOD = { env: { revision: 2 } };
@@ -59,4 +61,23 @@ it('crosscheck fails with a deliberately wrong loader version', () => {
     [{ what: 'outcome', ours: 'reset', real: 'no-os' }],
   ]);
   expect(ebgsim('crosscheck d.img --boots 1').status).toBe(0);
+});
+
+it.each([
+  [
+    'a kernel that just returns',
+    () => hexOf(buildPe('x64', [['.text', Bytes.of(Buffer.from('31c0c3', 'hex'))]])),
+    { outcome: 'started' },
+  ],
+  [
+    'a stub that exits',
+    (folder) => ({
+      from: realUnifiedImage(folder, 'uki.efi', ['-d', compileDeviceTree(folder, 't', '/ { compatible = "x"; };')]),
+    }),
+    { outcome: 'no-os', status: 'EFI_NOT_FOUND' },
+  ],
+])('%s is read from the console', (_name, kernel, real) => {
+  const folder = scratch();
+  folder.put('s.json', JSON.stringify({ device: twoSlots([{}, { kernel: kernel(folder) }]), steps: ['power-on'] }));
+  expect(folder.ebgsim('crosscheck s.json --json').json()).toMatchObject({ agrees: true, boots: [{ real }] });
 });

@@ -7,7 +7,7 @@ import type { QemuResult } from './qemu.js';
 const KERNEL_GRACE_MS = 2000;
 const GAVE_UP = /UEFI Interactive Shell|No bootable option|Boot Manager Menu|Select Language|\n=> $/;
 const STARTING = /^Starting (.*) with watchdog set to (\d+) seconds/m;
-const FAILURE = /^(?:ERROR: |Unified kernel stub: ).*\(([A-Z][A-Za-z ]+)\)\.$/gm;
+const FAILURE = /^(?:ERROR: |Unified kernel stub: ).*\(([A-Z][a-z][A-Za-z ]*)\)\.$/gm;
 
 export interface RealBoot {
   /** `unknown` where the console does not say, as with a loader that is built to be silent. */
@@ -52,7 +52,8 @@ function armedTimeout(text: string): number | null | undefined {
 export function readConsole({ console: text, ended }: QemuResult): RealBoot {
   const probeAt = text.indexOf(PROBE_OPENING);
   const probeArgs = probeAt < 0 ? undefined : text.slice(probeAt + PROBE_OPENING.length).split(PROBE_CLOSING)[0];
-  const started = probeArgs !== undefined || (!GAVE_UP.test(text) && kernelTookOver(text));
+  // A test kernel may just return, after which the firmware gives up although the kernel did start.
+  const started = probeArgs !== undefined || kernelTookOver(text);
   const outcome = started ? 'started' : GAVE_UP.test(text) ? 'no-os' : ended === 'exit' ? 'reset' : 'unknown';
   const words = started ? undefined : [...text.matchAll(FAILURE)].at(-1)?.[1];
   const run = lastRun(text);

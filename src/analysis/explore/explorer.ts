@@ -1,30 +1,18 @@
 // One scenario under exploration: its run without a cut, and the units of work that cover its cuts.
 import { type DiskLayout, layoutOf } from '../../device/observe.js';
-import { type Failure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/run.js';
-import type { Scenario } from '../../scenario/scenario.js';
+import { describeFailure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/run.js';
 import type { Performed, Simulation } from '../../scenario/simulation.js';
+import { summarise } from './findings.js';
 import { probeName } from './recovery.js';
 import { reorderedCuts, seededDraw, tornCuts } from './samples.js';
 import { Search } from './search.js';
-import type { Cycle, ExploreOptions, Unit, UnitResult } from './types.js';
+import type { Cycle, Exploration, ExploreOptions, Segment, Unit, UnitResult } from './types.js';
 
 /** Smaller units share the work more evenly; larger ones merge more cuts. */
 const REQUESTS_PER_UNIT = { oneCut: 512, moreCuts: 16 };
 const SAMPLES_PER_UNIT = 16;
-
-/** The scenario fails before any power is cut, so there is nothing to explore. */
-export class FailsWithoutCuts extends Error {
-  override name = 'FailsWithoutCuts';
-
-  constructor({ file, name }: Scenario, { line, message, mismatches }: Failure) {
-    const details = mismatches.map(
-      ({ key, expected, actual }) => `${key} is ${JSON.stringify(actual)}, not ${JSON.stringify(expected)}`,
-    );
-    super(
-      `${file}${line > 0 ? `:${line}` : ''}: "${name}" fails without any power cut: ${details.join('; ') || message}`,
-    );
-  }
-}
+/** A unit hands back the rest of its cuts after this many, so that progress shows and Ctrl-C is heard. */
+const SEGMENTS_PER_UNIT = { oneCut: 128, moreCuts: 4 };
 
 export class Explorer {
   readonly disks: readonly DiskLayout[];
@@ -36,6 +24,8 @@ export class Explorer {
   /** Brings back the device as it was before the first step. */
   readonly rewind: () => void;
   private readonly search: Search;
+  /** Why the scenario fails without any cut. It is explored up to there. */
+  readonly failure: string | undefined;
 
   constructor(
     readonly cycle: Cycle,
@@ -48,15 +38,18 @@ export class Explorer {
     this.disks = board.spec.disks.map(({ disk }) => layoutOf(disk));
     this.rewind = simulation.snapshot();
     this.search = new Search(simulation, options, scenario.explore?.invariants ?? {});
-    scenario.steps.forEach((step, index) => {
+    for (const [index, step] of scenario.steps.entries()) {
       const { performed, failure } = takeStep(simulation, scenario, index);
-      if (failure) throw new FailsWithoutCuts(scenario, failure);
       this.baseline.push({
         result: summariseStep(simulation, step, performed),
         recording: performed,
         leavesData: board.hasUnwrittenData(),
       });
-    });
+      if (!failure) continue;
+      const place = failure.line > 0 ? `${scenario.file}:${failure.line}` : `step ${failure.step}`;
+      this.failure = `"${scenario.name}" fails without any power cut, at ${place}: ${describeFailure(failure)}`;
+      break;
+    }
   }
 
   static async open(cycle: Cycle, options: ExploreOptions): Promise<Explorer> {
@@ -81,7 +74,7 @@ export class Explorer {
       const draw = seededDraw(`${seed}/${cycle}/${position}`);
       const samples = [...tornCuts(recording, torn, draw), ...reorderedCuts(recording, reorder, draw)];
       while (samples.length > 0) work.push({ samples: samples.splice(0, SAMPLES_PER_UNIT) });
-      return work.map((item) => ({ cycle, position, work: item }));
+      return work.map((item, part) => ({ cycle, position, part, work: item }));
     });
   }
 
@@ -90,10 +83,29 @@ export class Explorer {
     const { work, position } = unit;
     const recording = this.baseline[position]?.recording as Performed;
     const before = search.boots;
-    const segments =
-      'samples' in work
-        ? work.samples.map((cut) => search.sample(recording, cut))
-        : search.scan(recording, work.from, work.to);
-    return { unit, segments, boots: search.boots - before };
+    if ('samples' in work) {
+      const segments = work.samples.map((cut) => search.sample(recording, cut));
+      return { unit, segments, boots: search.boots - before };
+    }
+    const segments: Segment[] = [];
+    for (const segment of search.scan(recording, work.from, work.to)) {
+      if (segments.push(segment) === SEGMENTS_PER_UNIT[this.options.cuts === 1 ? 'oneCut' : 'moreCuts']) break;
+    }
+    const from = (segments.at(-1) as Segment).to + 1;
+    return {
+      unit,
+      segments,
+      boots: search.boots - before,
+      rest: from <= work.to ? { ...unit, work: { from, to: work.to } } : undefined,
+    };
+  }
+
+  /** The whole search, on this thread. */
+  explore(): Exploration {
+    const results: UnitResult[] = [];
+    for (const first of this.units(0)) {
+      for (let unit: Unit | undefined = first; unit; unit = results.at(-1)?.rest) results.push(this.run(unit));
+    }
+    return summarise([this], results, this.options, { interrupted: false }).exploration;
   }
 }

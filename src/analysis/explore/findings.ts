@@ -129,7 +129,7 @@ export function summarise(
   coverage: Coverage,
 ): { exploration: Exploration; groups: Group[] } {
   const byStep = new Map<string, Segment[]>();
-  for (const { unit, segments } of results) {
+  for (const { unit, segments } of results.toSorted((a, b) => a.unit.part - b.unit.part)) {
     const key = `${unit.cycle}/${unit.position}`;
     byStep.set(key, [...(byStep.get(key) ?? []), ...segments]);
   }
@@ -147,12 +147,14 @@ export function summarise(
     }),
   }));
   const findings = groups.map(toFinding);
-  const complete = !coverage.interrupted && !coverage.shard;
+  const failures = explorers.flatMap(({ failure }) => failure ?? []);
+  const complete = !coverage.interrupted && !coverage.shard && failures.length === 0;
   const exploration = {
     cutPoints: results.flatMap(({ segments }) => segments).reduce((sum, { cutPoints }) => sum + cutPoints, 0),
     bootsSimulated: results.reduce((sum, { boots }) => sum + boots, 0),
     exhaustive: complete && options.torn === 0 && options.reorder === 0,
     interrupted: coverage.interrupted,
+    failures,
     notCovered: listNotCovered(options, coverage),
     warnings: listWarnings(explorers, findings, complete),
     findings,

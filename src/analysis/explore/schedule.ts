@@ -11,10 +11,12 @@ import type { WorkerData, WorkerReply } from './worker.js';
 /** A search that ends sooner than this is not worth starting threads for. */
 const ALONE_MS = 1500;
 
+export const finishedUnits = (results: readonly UnitResult[]): number => results.filter(({ rest }) => !rest).length;
+
 export interface Schedule {
   readonly jobs: number;
   readonly signal: AbortSignal;
-  onProgress(results: readonly UnitResult[], total: number): void;
+  onProgress(results: readonly UnitResult[]): void;
 }
 
 async function serve(
@@ -42,7 +44,8 @@ export async function runUnits(
   const results: UnitResult[] = [];
   const finish = (result: UnitResult): void => {
     results.push(result);
-    onProgress(results, units.length);
+    if (result.rest) queue.unshift(result.rest);
+    onProgress(results);
   };
 
   // A unit of a deeper search can take long, and this thread must stay free to hear Ctrl-C.
@@ -67,7 +70,5 @@ export async function runUnits(
   } finally {
     await Promise.all(workers.map((worker) => worker.terminate()));
   }
-  const order = new Map(units.map((unit, index) => [JSON.stringify(unit), index]));
-  const rank = ({ unit }: UnitResult): number => order.get(JSON.stringify(unit)) ?? 0;
-  return results.sort((a, b) => rank(a) - rank(b));
+  return results;
 }

@@ -36,16 +36,17 @@ export class Search {
   ) {}
 
   /** Covers every cut of the recorded step from `from` to `to`. */
-  scan(
+  *scan(
     recording: Recording,
     from: number,
     to: number,
     depth: Depth = { cut: 1, invariants: this.invariants },
-  ): Segment[] {
-    const segments: Segment[] = [];
-    for (let next = from; next <= to; next = (segments.at(-1) as Segment).to + 1)
-      segments.push(this.examine(recording, { after: next }, to, depth));
-    return segments;
+  ): Generator<Segment> {
+    for (let next = from; next <= to; ) {
+      const segment = this.examine(recording, { after: next }, to, depth);
+      next = segment.to + 1;
+      yield segment;
+    }
   }
 
   sample(recording: Recording, cut: Cut): Segment {

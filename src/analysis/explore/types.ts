@@ -56,6 +56,8 @@ export interface Unit {
   readonly cycle: number;
   /** The index of the step, with repeats unrolled. */
   readonly position: number;
+  /** Its place among the units of that step. */
+  readonly part: number;
   readonly work: { readonly from: number; readonly to: number } | { readonly samples: readonly Cut[] };
 }
 
@@ -63,6 +65,8 @@ export interface UnitResult {
   readonly unit: Unit;
   readonly segments: readonly Segment[];
   readonly boots: number;
+  /** What it left to do. */
+  readonly rest?: Unit | undefined;
 }
 
 export interface Finding {
@@ -113,8 +117,13 @@ export interface Exploration {
   /** Every cut in order was covered, and nothing was left to sampling. */
   readonly exhaustive: boolean;
   readonly interrupted: boolean;
+  /** The cycles that fail without any cut. */
+  readonly failures: readonly string[];
   readonly notCovered: readonly string[];
   readonly warnings: readonly string[];
   readonly findings: readonly Finding[];
   readonly cycles: readonly CycleReport[];
 }
+
+export const isClean = ({ failures, findings }: Exploration): boolean =>
+  failures.length === 0 && findings.every(({ known }) => known);

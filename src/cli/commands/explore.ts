@@ -3,8 +3,8 @@ import { Explorer } from '../../analysis/explore/explorer.js';
 import { type Group, summarise } from '../../analysis/explore/findings.js';
 import { usualLifeCycles } from '../../analysis/explore/life-cycles.js';
 import { writeReproducer } from '../../analysis/explore/reproduce.js';
-import { runUnits, type Schedule } from '../../analysis/explore/schedule.js';
-import { DEFAULT_OPTIONS, type ExploreOptions } from '../../analysis/explore/types.js';
+import { finishedUnits, runUnits, type Schedule } from '../../analysis/explore/schedule.js';
+import { DEFAULT_OPTIONS, type ExploreOptions, isClean } from '../../analysis/explore/types.js';
 import { count } from '../../base/text.js';
 import { refuseToOverwriteInput, writeOutput } from '../../disk/host-files.js';
 import { exploreHtml } from '../../report/html/explore.js';
@@ -27,16 +27,16 @@ interface Flags extends Partial<ExploreOptions> {
 }
 
 /** On standard error: one line that is redrawn on a terminal, and a line now and then in a log. */
-function progressMeter(): { update: Schedule['onProgress']; end(): void } {
+function progressMeter(total: number): { update: Schedule['onProgress']; end(): void } {
   const { stderr } = process;
   let due = performance.now() + QUIET_MS;
   let drawn = false;
   return {
-    update(results, total) {
+    update(results) {
       if (performance.now() < due) return;
       due = performance.now() + (stderr.isTTY ? 100 : 5000);
       const boots = results.reduce((sum, result) => sum + result.boots, 0);
-      const line = `Searching: ${Math.floor((100 * results.length) / total)}%, ${count(boots, 'boot')} simulated`;
+      const line = `Searching: ${Math.floor((100 * finishedUnits(results)) / total)}%, ${count(boots, 'boot')} simulated`;
       stderr.write(stderr.isTTY ? `\r${line}` : `${line}\n`);
       drawn = true;
     },
@@ -65,7 +65,7 @@ export async function run(paths: string[], flags: Flags, device: DeviceOptions):
     explorers.flatMap((explorer, index) => explorer.units(index)),
     flags.shard,
   );
-  const meter = progressMeter();
+  const meter = progressMeter(units.length);
   const results = await runUnits(explorers, units, options, {
     jobs: flags.jobs ?? availableParallelism(),
     signal: interruption.signal,
@@ -74,7 +74,7 @@ export async function run(paths: string[], flags: Flags, device: DeviceOptions):
   meter.end();
 
   const { out, shard } = flags;
-  const interrupted = results.length < units.length;
+  const interrupted = finishedUnits(results) < units.length;
   const summary = summarise(explorers, results, options, {
     interrupted,
     shard: shard && shard.total > 1 ? `${shard.index}/${shard.total}` : undefined,
@@ -87,5 +87,5 @@ export async function run(paths: string[], flags: Flags, device: DeviceOptions):
   if (flags.junit) writeOutput(flags.junit, exploreJunit(exploration, name));
   if (flags.html) writeOutput(flags.html, exploreHtml(exploration, name));
   printJson(flags, exploration);
-  return interrupted ? EXIT.interrupted : findings.some(({ known }) => !known) ? EXIT.failed : EXIT.ok;
+  return interrupted ? EXIT.interrupted : isClean(exploration) ? EXIT.ok : EXIT.failed;
 }

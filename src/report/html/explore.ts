@@ -1,4 +1,10 @@
-import type { CutRange, CycleReport, Exploration, Finding } from '../../analysis/explore/types.js';
+import {
+  type CutRange,
+  type CycleReport,
+  type Exploration,
+  type Finding,
+  isClean,
+} from '../../analysis/explore/types.js';
 import { count, unique } from '../../base/text.js';
 import { cutRange, findingFacts, findingTitle, searchSummary } from '../findings.js';
 import { diskLayouts, growth, timeline } from './device.js';
@@ -53,11 +59,11 @@ ${ranges.map(
 }
 
 export function exploreHtml(exploration: Exploration, subject: string): string {
-  const { findings, cycles, notCovered, warnings } = exploration;
+  const { findings, cycles, notCovered, warnings, failures } = exploration;
   const map = new CutMap(exploration);
   return frame(
     `Power cuts: ${subject}`,
-    html`<p class="${findings.some(({ known }) => !known) ? 'bad' : 'good'}">${searchSummary(exploration)}</p>
+    html`<p class="${isClean(exploration) ? 'good' : 'bad'}">${searchSummary(exploration)}</p>${failures.map((failure) => html`<p class="bad">${failure}</p>`)}
 <p class="soft">Not covered: ${notCovered.join('; ')}.</p>${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}
 ${diskLayouts(cycles[0]?.disks ?? [])}
 <h2>Every cut</h2>${map.legend()}

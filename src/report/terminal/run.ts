@@ -10,7 +10,7 @@ const MOST_BOOTS_SHOWN = 8;
 
 const shown = (value: unknown): string => (value === null ? 'none' : describeValue(value));
 
-export const warningsOf = ({ warnings, steps }: ScenarioResult): string[] =>
+export const warningsOf = ({ warnings, steps }: Pick<ScenarioResult, 'warnings' | 'steps'>): string[] =>
   unique([
     ...warnings,
     ...steps.flatMap((step) => [
