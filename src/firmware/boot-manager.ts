@@ -1,13 +1,12 @@
 // Which images the firmware tries, and in what order. Both follow UEFI 2.10 chapter 3, each in its own way.
-import { FormatError } from '../base/errors.js';
 import { fromUtf16 } from '../base/text.js';
 import { isEsp } from '../disk/partition.js';
 import { placesOf } from '../disk/partition-table.js';
 import { pack } from '../formats/integers.js';
 import type { LoadOption } from '../formats/load-option.js';
+import { looksLikeEfiApplication } from '../formats/pe.js';
 import { BootEntries, entryName, isActive, leadsTo } from './boot-entries.js';
 import type { Exit } from './boot-services.js';
-import { readPeHeaders } from './load-image.js';
 import { defaultBootPath } from './platform.js';
 import type { Session } from './session.js';
 import { isRefusal } from './status.js';
@@ -80,7 +79,7 @@ function* tryDisks(session: Session, entries: BootEntries): Generator<Attempt> {
       found = true;
       yield start(session, volume, path, number);
       // The search ends at the first file that looks like a program, even if that then fails.
-      if (!(readPeHeaders(volume.fat.read(file).data) instanceof FormatError)) break;
+      if (looksLikeEfiApplication(volume.fat.read(file).data)) break;
     }
     if (!found) reportNoLoader(session, disk.index);
   }

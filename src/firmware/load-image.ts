@@ -23,7 +23,7 @@ export interface LoadedImage {
 
 const headers = new ContentCache<PeImage | FormatError>();
 
-export const readPeHeaders = (file: Bytes): PeImage | FormatError =>
+const readPeHeaders = (file: Bytes): PeImage | FormatError =>
   headers.get(file.key, () => tryParse(() => parsePe(file)));
 
 /** Only a whole image. */

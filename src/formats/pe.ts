@@ -13,6 +13,7 @@ const OTHER_ARM_MACHINES = [0x1c0, 0x1c4];
 const PE_SIGNATURE = 0x4550;
 const PE32 = 0x10b;
 const PE32_PLUS = 0x20b;
+const LARGEST_HEADERS = 264; // the signature, the COFF header and a PE32+ optional header
 const SECTION_HEADER = 40;
 const CERTIFICATE_DIRECTORY = 4;
 export const EFI_APPLICATION = 10;
@@ -37,6 +38,19 @@ export interface PeImage {
   readonly checksumOffset: number;
   /** Where the directory entry is, and the table that it points to. */
   readonly certificates?: { readonly entryOffset: number; readonly offset: number; readonly size: number };
+}
+
+/** A glance at the signatures and the subsystem, which a file can pass and still be damaged. */
+export function looksLikeEfiApplication(bytes: Bytes): boolean {
+  if (bytes.size < 64 || bytes.read(0, 2).toString('latin1') !== 'MZ') return false;
+  const coffOffset = bytes.read(0x3c, 4).readUInt32LE();
+  if (coffOffset + LARGEST_HEADERS > bytes.size) return false;
+  const headers = bytes.read(coffOffset, LARGEST_HEADERS);
+  return (
+    headers.readUInt32LE() === PE_SIGNATURE &&
+    [PE32, PE32_PLUS].includes(headers.readUInt16LE(24)) &&
+    headers.readUInt16LE(24 + 68) === EFI_APPLICATION
+  );
 }
 
 /** Reads the headers alone; `checkPeExtent` says whether the file holds what they promise. */

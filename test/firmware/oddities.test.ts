@@ -35,6 +35,7 @@ const secondLoader = (first) => ({
   slots: (arch) => [{ files: { [`EFI/BOOT/BOOT${arch}.EFI`]: { is: 'loader' } } }, {}],
   disk: (arch) => ({ esp: { files: { [`EFI/BOOT/BOOT${arch}.EFI`]: first(arch) } } }),
 });
+const cutAfterPeSignature = (file, length) => hexOf(file.slice(0, file.read(0x3c, 4).readUInt32LE() + length));
 const [STARTS, NOT_FOUND] = ['started sys=B', 'no-os EFI_NOT_FOUND'];
 
 it.each([
@@ -93,6 +94,18 @@ it.each([
     secondLoader((arch) => hexOf(standInLoader(arch, '0.21').slice(0, 600))),
     'no-os',
     'reset',
+  ],
+  [
+    'a loader that is cut short within its section table, and another after it',
+    secondLoader((arch) => cutAfterPeSignature(standInLoader(arch, '0.21'), 264)),
+    'no-os',
+    'no-os',
+  ],
+  [
+    'a loader that is cut short within its optional header, and another after it',
+    secondLoader((arch) => cutAfterPeSignature(standInLoader(arch, '0.21'), 263)),
+    STARTS,
+    'no-os',
   ],
   [
     'a disk that has lost its last 512 KiB',

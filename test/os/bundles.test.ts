@@ -96,6 +96,7 @@ describe('selections, links, raw and rawfile', () => {
   const description = `software = { version = "1"; board1 = { stable = {
     extras: ({ filename = "mcu.bin"; type = "ucfw"; });
     copy1: ${copy(2, 'BOOT0')}; copy2: ${copy(3, 'BOOT1')}; alt: { ref = "#./copy2"; }; loop: { ref = "#./loop"; };
+    rooted: { ref = "#software/board1/stable/copy1"; }; bare: { ref = "#copy1"; };
   }; }; }`;
   const bundle = cpio(
     {
@@ -127,7 +128,8 @@ describe('selections, links, raw and rawfile', () => {
 
   it.each([
     [{ board: 'board1', select: 'stable,loop' }, 'leads in a circle'],
-    [{ board: 'board1' }, 'stable,copy1 stable,copy2 stable,alt'],
+    [{ board: 'board1' }, 'stable,copy1 stable,copy2 stable,alt stable,rooted'],
+    [{ board: 'board1', select: 'stable,bare' }, 'leads nowhere'],
   ])('with %j nothing is written', async (system, cause) => {
     expect(await install(bundle, META, system)).toMatchObject({
       exit: 1,

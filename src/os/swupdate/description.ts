@@ -23,10 +23,10 @@ export const textOf = (group: ConfigGroup | undefined, key: string): string | un
 export const groupOf = (value: ConfigValue | undefined): ConfigGroup | undefined =>
   value instanceof Map ? value : undefined;
 
-/** `#./a/b` and `#./../a` count from the parent of the node that links, and `#/a` from the top. */
+/** `#./a/b` and `#./../a` count from the parent of the node that links, and any other link from the top. */
 function linkTarget({ path }: Node, link: string): string[] {
   if (!link.startsWith('#')) throw new FormatError(`the link "${link}" does not start with #`);
-  const target = link.startsWith('#/') ? [] : path.slice(0, -1);
+  const target = /^#\/*\.\.?(\/|$)/.test(link) ? path.slice(0, -1) : [];
   for (const name of link.slice(1).split('/')) {
     if (name === '..') target.pop();
     else if (name !== '.' && name !== '') target.push(name);
