@@ -95,7 +95,7 @@ export class KeyDatabase {
 const EMPTY = new KeyDatabase([]);
 const databases = new WeakMap<Buffer, KeyDatabase>();
 
-export function readDatabase(variables: Variables, name: KeyVariable): KeyDatabase {
+function readDatabase(variables: Variables, name: KeyVariable): KeyDatabase {
   const data = variables.get(name, guidOf(name));
   if (!data) return EMPTY;
   if (!databases.has(data)) {

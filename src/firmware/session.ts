@@ -7,7 +7,7 @@ import { BOOT_AND_RUNTIME } from './variables.js';
 import type { Volume } from './volume.js';
 
 /** UEFI 2.10 section 3.1.2: armed before a boot image starts, and stopped by ExitBootServices. */
-export const BOOT_WATCHDOG_SECONDS = 300;
+const BOOT_WATCHDOG_SECONDS = 300;
 const DEEPEST_CHAIN = 16;
 
 export class WatchdogExpired extends Error {

@@ -4,7 +4,7 @@ import type { Variable } from '../formats/variable-store.js';
 
 export const GLOBAL_VARIABLE = '8BE4DF61-93CA-11D2-AA0D-00E098032B8C';
 
-export const NON_VOLATILE = 0x1;
+const NON_VOLATILE = 0x1;
 export const BOOT_AND_RUNTIME = 0x6;
 export const STORED = NON_VOLATILE | BOOT_AND_RUNTIME;
 

@@ -51,7 +51,7 @@ export const describeFailure = ({ mismatches, message }: Failure): string =>
     .join('; ') || message;
 
 /** Says which scenario bad input was met in. */
-export function inFile(place: string, error: unknown): unknown {
+function inFile(place: string, error: unknown): unknown {
   if (error instanceof InputError && !error.message.startsWith(place)) error.message = `${place}: ${error.message}`;
   return error;
 }

@@ -33,7 +33,7 @@ export interface Recovery {
   readonly boots: number;
 }
 
-export const outcomeOf = ({ device }: Simulation): Outcome => ({
+const outcomeOf = ({ device }: Simulation): Outcome => ({
   state: device.state,
   system: device.lastBoot?.system ?? null,
 });

@@ -1,7 +1,7 @@
 // Command lines as GNU getopt_long reads them: `-uc`, `-r1`, `--rev=1`, and options after operands.
 import { CommandFailure } from '../command.js';
 
-export const EX_USAGE = 64;
+const EX_USAGE = 64;
 
 export interface OptionSpec {
   readonly short?: string;
