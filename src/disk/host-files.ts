@@ -2,7 +2,6 @@
 import {
   type BigIntStats,
   closeSync,
-  fstatSync,
   ftruncateSync,
   mkdirSync,
   openSync,
@@ -30,6 +29,7 @@ const CAUSES: Record<string, string> = {
   ENOSPC: 'no space left on device: the disk is full',
   EDQUOT: 'no space left: the disk quota is used up',
   EFBIG: 'the file is too large for this file system or process',
+  EMFILE: 'too many files are open; raise the limit with ulimit -n',
   ENAMETOOLONG: 'the name is too long',
 };
 
@@ -44,21 +44,24 @@ export function onFile<T>(path: string, verb: string, action: () => T): T {
   }
 }
 
-const closer = new FinalizationRegistry<number>(closeSync);
+interface OpenFile {
+  readonly descriptor: number;
+}
 
-/** The first `size` bytes of an open file. An owned descriptor is closed when nothing refers to them any more. */
-export function bytesOfDescriptor(descriptor: number, size: number, name: string, owned = true): Bytes {
+/** The first `size` bytes of an open file. */
+export function bytesOfOpenFile(file: OpenFile, size: number, name: string): Bytes {
   const source: Source = {
     id: newSourceId(),
     copy(target, at, from, length) {
       for (let done = 0; done < length; ) {
-        const got = onFile(name, 'read', () => readSync(descriptor, target, at + done, length - done, from + done));
+        const got = onFile(name, 'read', () =>
+          readSync(file.descriptor, target, at + done, length - done, from + done),
+        );
         if (got === 0) throw new InputError(`${name}: the file became shorter while it was in use`);
         done += got;
       }
     },
   };
-  if (owned) closer.register(source, descriptor);
   return Bytes.from(source, size);
 }
 
@@ -76,22 +79,37 @@ export function fileVersion(path: string): string {
   return `${identity(stats)}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
 }
 
+function noteInput(path: string): BigIntStats {
+  const stats = statSync(path, { bigint: true });
+  if (!stats.isFile())
+    throw new InputError(`${path}: it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}`);
+  inputs.set(identity(stats), path);
+  return stats;
+}
+
+// A descriptor is closed when nothing reads from it any more, which a busy process learns late: so a file has only one.
+const openFiles = new Map<string, WeakRef<OpenFile>>();
+const closer = new FinalizationRegistry<number>(closeSync);
+
 export function openFile(path: string): Bytes {
   return onFile(path, 'read', () => {
-    const stats = statSync(path, { bigint: true });
-    if (!stats.isFile())
-      throw new InputError(`${path}: it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}`);
-    const descriptor = openSync(path, 'r');
-    inputs.set(identity(stats), path);
-    return bytesOfDescriptor(descriptor, fstatSync(descriptor).size, path);
+    const stats = noteInput(path);
+    let file = openFiles.get(identity(stats))?.deref();
+    if (!file) {
+      file = { descriptor: openSync(path, 'r') };
+      openFiles.set(identity(stats), new WeakRef(file));
+      closer.register(file, file.descriptor);
+    }
+    return bytesOfOpenFile(file, Number(stats.size), path);
   });
 }
 
 export function readSmallFile(path: string, limit: number = LIMITS.smallFileBytes): Buffer {
-  const file = openFile(path);
-  if (file.size > limit)
-    throw new InputError(`${path}: it has ${formatSize(file.size)}; the limit is ${formatSize(limit)}`);
-  return file.copy();
+  return onFile(path, 'read', () => {
+    const size = Number(noteInput(path).size);
+    if (size > limit) throw new InputError(`${path}: it has ${formatSize(size)}; the limit is ${formatSize(limit)}`);
+    return withDescriptor(path, 'r', (descriptor) => bytesOfOpenFile({ descriptor }, size, path).copy());
+  });
 }
 
 export function writeAll(descriptor: number, data: Buffer, position: number | null): void {

@@ -8,7 +8,7 @@ import type { Bytes } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { GIB, KIB } from '../base/units.js';
-import { bytesOfDescriptor, onFile, writeSparse } from './host-files.js';
+import { bytesOfOpenFile, onFile, writeSparse } from './host-files.js';
 
 export type Compression = 'gzip' | 'xz' | 'zstd';
 
@@ -134,5 +134,5 @@ export function adoptSpools(shared: readonly [string, Spool][]): void {
 export async function unpack(input: Bytes, compression: Compression, name: string, version: string): Promise<Unpacked> {
   const found = spools.get(version) ?? (await spool(input, compression, name));
   spools.set(version, found);
-  return { data: bytesOfDescriptor(found.descriptor, found.size, name, false), problem: found.problem };
+  return { data: bytesOfOpenFile(found, found.size, name), problem: found.problem };
 }

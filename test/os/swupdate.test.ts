@@ -1,7 +1,8 @@
 // The table that was observed with SWUpdate 2022.12, row by row.
 import { describe, expect, it } from 'vitest';
 import { envsOf } from '../../src/device/observe.js';
-import { openSimulation } from '../support/devices.js';
+import { envFile } from '../support/conformance.js';
+import { openSimulation, twoSlots } from '../support/devices.js';
 
 const install = (more = {}, system = 'v2') => ({ install: { system, ...more } });
 const run = (line) => ({ run: line });
@@ -117,4 +118,13 @@ describe('acknowledge', () => {
   it('confirms a system on trial', async () =>
     expect((await play([install(), 'reboot', 'acknowledge'])).row[2]).toBe('2 OK, 3 OK'));
   it('fails where there is nothing to acknowledge', async () => expect((await play(['acknowledge'])).row[0]).toBe(1));
+});
+
+it('a generated update takes no slot from an env that was damaged at the start', async () => {
+  const noise = envFile({ kernel: 'C:B*T0:??', revision: 1, badCrc: true });
+  const { device, take } = await openSimulation(
+    twoSlots([{ files: { 'BGENV.DAT': { hex: noise.toString('hex') } } }, {}]),
+  );
+  for (const step of ['power-on', install(), 'reboot']) take(step);
+  expect(device.lastBoot).toMatchObject({ system: 'v2', kernel: { partition: 2, path: 'K.EFI' } });
 });

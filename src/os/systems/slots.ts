@@ -32,6 +32,7 @@ interface SurveyedVolume extends Labelled {
   readonly place: Place;
   readonly fat: FatVolume;
   readonly env: Env | undefined;
+  readonly damaged: boolean;
   readonly isConfig: boolean;
 }
 
@@ -46,11 +47,15 @@ function survey(places: readonly Place[], { envFile, userSize }: ToolSettings): 
       fat,
       label: fat.label,
       customLabel: customLabel(fat),
+      damaged: !!stored?.problem,
       isConfig: !!file,
       env: stored?.env.kernel ? stored.env : undefined,
     };
   });
 }
+
+const newestFirst = (volumes: readonly SurveyedVolume[]): Env[] =>
+  volumes.flatMap(({ env }) => env ?? []).sort((a, b) => b.revision - a.revision);
 
 /** The envs' kernels and, where those are too few, the same path on other labelled volumes or under another name. */
 function chooseKernelFiles(volumes: readonly SurveyedVolume[], envs: readonly Env[], template: string): string[] {
@@ -98,7 +103,10 @@ function pointAt(commandLine: string, { uuid, name, number }: Partition): string
 export function deriveSlots({ name, initial, sectorSize }: Disk, settings: ToolSettings): Slot[] {
   const places = placesOf(new Disk(name, initial, sectorSize));
   const volumes = survey(places, settings);
-  const envs = volumes.flatMap(({ env }) => env ?? []).sort((a, b) => b.revision - a.revision);
+  // What a damaged env says may be noise, so it counts only where nothing else is known.
+  const all = newestFirst(volumes);
+  const sound = newestFirst(volumes.filter(({ damaged }) => !damaged));
+  const envs = sound.length > 0 ? sound : all;
   const esp = volumes.find(({ fat }) => fat.find(['EFI'])) ?? volumes[0];
   if (!envs[0] || !esp) return [];
   const roots = places.filter((place) => !volumes.some((volume) => volume.place === place));
@@ -114,7 +122,7 @@ export function deriveSlots({ name, initial, sectorSize }: Disk, settings: ToolS
   const taken: Place[] = [];
   const spare = (): Place | undefined => {
     const free = roots.filter((place) => !taken.includes(place));
-    const named = envs.map(({ args }) => findRoot(args, roots)).find((place) => place && free.includes(place));
+    const named = all.map(({ args }) => findRoot(args, roots)).find((place) => place && free.includes(place));
     return named ?? free.find(({ region }) => region.size === taken[0]?.region.size);
   };
   return drafts.map(({ kernelFile, volume, path, embedded, args }) => {
