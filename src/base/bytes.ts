@@ -103,6 +103,17 @@ export class Bytes {
     return new Bytes(Math.max(0, end - offset), spans);
   }
 
+  /** Whether `part` refers to the very bytes that are here at `offset`. Reads nothing. */
+  holds(offset: number, part: Bytes): boolean {
+    let index = firstEndingAfter(this.spans, offset);
+    for (const { source, end, shift } of part.spans) {
+      const mine = this.spans[index++];
+      if (mine?.source !== source || Math.min(mine.end - offset, part.size) !== end) return false;
+      if (source !== ZEROS && mine.shift + offset !== shift) return false;
+    }
+    return true;
+  }
+
   /** The same bytes with `data` at `offset`. The size stays. */
   with(offset: number, data: Bytes): Bytes {
     const end = Math.min(this.size, offset + data.size);

@@ -30,3 +30,17 @@ export class ContentCache<Value> {
     return value;
   }
 }
+
+/** For results that also depend on a number. Joining that to the key would make a new string to hash at every call. */
+export class VariantCache<Value> {
+  private readonly contents = new ContentCache<Map<number, Value>>();
+
+  get(key: string, variant: number, compute: () => Value): Value {
+    const variants = this.contents.get(key, () => new Map());
+    const hit = variants.get(variant);
+    if (hit !== undefined) return hit;
+    const value = compute();
+    variants.set(variant, value);
+    return value;
+  }
+}

@@ -21,6 +21,8 @@ export interface ReadTrace {
   readonly read: RangeSet;
 }
 
+const REMEMBERED_SLICES = 512;
+
 export class Disk implements Region {
   /** The disk as it was given to us. */
   readonly initial: Bytes;
@@ -28,6 +30,8 @@ export class Disk implements Region {
   index = 0;
   log = new WriteLog();
   private readonly traces: ReadTrace[] = [];
+  /** By offset. Every boot reads the same places, and a slice that is handed out again already has its key. */
+  private readonly slices = new Map<number, Bytes>();
 
   constructor(
     readonly name: string,
@@ -48,7 +52,12 @@ export class Disk implements Region {
       for (const { start, end } of this.contents.rangesBySource(base, true, offset, offset + length))
         read.add(start, end);
     }
-    return this.contents.slice(offset, length);
+    const known = this.slices.get(offset);
+    if (known?.size === length && this.contents.holds(offset, known)) return known;
+    const slice = this.contents.slice(offset, length);
+    if (this.slices.size >= REMEMBERED_SLICES) this.slices.clear();
+    this.slices.set(offset, slice);
+    return slice;
   }
 
   peek(offset: number, length: number): Bytes {

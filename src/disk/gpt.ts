@@ -1,7 +1,7 @@
 // The GUID partition table: UEFI 2.10 section 5.3.
 import GPT from 'gpt';
 import { Bytes } from '../base/bytes.js';
-import { ContentCache } from '../base/cache.js';
+import { ContentCache, VariantCache } from '../base/cache.js';
 import { crc32, crc32OfBuffer } from '../base/checksums.js';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
@@ -34,7 +34,7 @@ export interface GptCopy {
   readonly partitions: readonly Partition[];
 }
 
-const headers = new ContentCache<Header | null>();
+const headers = new VariantCache<Header | null>();
 const entryArrays = new ContentCache<{ crc: number; partitions: Partition[] }>();
 
 function parseHeader(raw: Buffer, lba: number): Header | null {
@@ -80,7 +80,7 @@ const entriesOf = (disk: Disk, header: Header): Bytes =>
 export function readGptCopy(disk: Disk, lba: number): GptCopy {
   const { sectorSize } = disk;
   const sector = disk.slice(lba * sectorSize, sectorSize);
-  const header = headers.get(`${lba}/${sector.key}`, () => parseHeader(sector.read(), lba));
+  const header = headers.get(sector.key, lba, () => parseHeader(sector.read(), lba));
   if (!header) return { lba, damage: 'missing', partitions: [] };
   const { entryCount, entrySize, intact } = header;
   if (entryCount > LIMITS.partitionEntries && intact) {

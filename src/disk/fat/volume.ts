@@ -1,5 +1,5 @@
 import { Bytes } from '../../base/bytes.js';
-import { ContentCache } from '../../base/cache.js';
+import { VariantCache } from '../../base/cache.js';
 import type { Range } from '../../base/ranges.js';
 import type { Region } from '../disk.js';
 import { ATTR_DIRECTORY, type Directory, type DirectoryEntry, parseDirectory } from './directory.js';
@@ -43,8 +43,8 @@ export function clipExtents(extents: readonly Range[], from: number, length: num
   return parts;
 }
 
-const chains = new ContentCache<Chain>();
-const directories = new ContentCache<Directory>();
+const chainsByGeometry = new WeakMap<Geometry, VariantCache<Chain>>();
+const directories = new VariantCache<Directory>();
 
 /** Reads a FAT12, FAT16 or FAT32 file system. It keeps no state, so it always sees what the region holds now. */
 export class FatVolume {
@@ -79,9 +79,9 @@ export class FatVolume {
     if (first === 0) return { runs: [] };
     const { geometry } = this;
     const table = this.tableBytes();
-    return chains.get(`${geometry.clusters}/${geometry.bits}/${first}/${table.key}`, () =>
-      new AllocationTable(geometry, table).follow(first),
-    );
+    const chains = chainsByGeometry.get(geometry) ?? new VariantCache<Chain>();
+    chainsByGeometry.set(geometry, chains);
+    return chains.get(table.key, first, () => new AllocationTable(geometry, table).follow(first));
   }
 
   extentsOf(runs: readonly Run[]): Range[] {
@@ -99,7 +99,7 @@ export class FatVolume {
       ? clipExtents(this.extentsOf(chain.runs), 0, LARGEST_DIRECTORY)
       : [{ start: rootStart, end: rootStart + rootSize }];
     const raw = this.gather(extents);
-    const { label, entries, byName } = directories.get(bits + raw.key, () => parseDirectory(raw.read(), bits === 32));
+    const { label, entries, byName } = directories.get(raw.key, bits, () => parseDirectory(raw.read(), bits === 32));
     return { label, entries, byName, cluster, extents, problem: chain?.problem };
   }
 

@@ -20,6 +20,7 @@ export type RootChoice =
 interface Search {
   readonly linux: Linux;
   readonly catalogue: Catalogue;
+  readonly places: readonly Place[];
   /** The partitions that could hold a root. */
   readonly candidates: readonly Place[];
   readonly patience: number;
@@ -42,7 +43,7 @@ function byDevice(search: Search, root: string, home: Disk): RootChoice {
   const name = parseDeviceName(root);
   if (!name || name.by === 'label')
     return { kind: 'unidentified', reason: `root=${root} is not a form that is modelled` };
-  const place = findDevice(search.linux.places(), name, home);
+  const place = findDevice(search.places, name, home);
   if (!place && search.candidates.length > 0)
     return { kind: 'panic', reason: `its root is missing: there is no ${root}`, after: search.patience };
   const choice = place && mount(search, place);
@@ -78,8 +79,9 @@ export function selectRoot(
 ): RootChoice {
   const root = rootParameter(commandLine);
   const uuid = imageUuidParameter(commandLine);
-  const candidates = linux.places().filter(({ region }) => !readGeometry(region));
-  const search = { linux, catalogue, candidates, patience: uuid ? INITRAMFS_PATIENCE : 0 };
+  const places = linux.places();
+  const candidates = places.filter(({ region }) => !readGeometry(region));
+  const search = { linux, catalogue, places, candidates, patience: uuid ? INITRAMFS_PATIENCE : 0 };
   if (uuid && !/^PART(UUID|LABEL)=/.test(root ?? '')) return byUuid(search, uuid, kernelIsOurs);
   return root ? byDevice(search, root, home) : { kind: 'unidentified', reason: undefined };
 }
