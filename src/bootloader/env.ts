@@ -1,6 +1,6 @@
 // BGENV.DAT: a header of fixed fields, the user variables, and a CRC-32 of both.
 import { Bytes } from '../base/bytes.js';
-import { ContentCache } from '../base/cache.js';
+import { VariantCache } from '../base/cache.js';
 import { crc32 } from '../base/checksums.js';
 import { fromUtf16, utf16 } from '../base/text.js';
 import { pack } from '../formats/integers.js';
@@ -89,10 +89,10 @@ export interface StoredEnv {
   readonly storedCrc: number;
 }
 
-const decoded = new ContentCache<StoredEnv>();
+const decoded = new VariantCache<StoredEnv>();
 
 export function decodeEnv(file: Bytes, userSize: number): StoredEnv {
-  return decoded.get(`${userSize}/${file.key}`, () => {
+  return decoded.get(file.key, userSize, () => {
     const size = envFileSize(userSize);
     const whole = file.resize(size);
     const env = new Env(whole.read(0, HEADER_SIZE), whole.slice(HEADER_SIZE, userSize));

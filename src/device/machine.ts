@@ -42,7 +42,6 @@ interface Context {
   readonly hardware: Hardware;
   readonly now: number;
   readonly alarms: Alarms;
-  readonly lastReset: ResetCause | undefined;
   readonly course: Course | undefined;
   /** The boots that ended in a reset since anybody last touched the device. */
   readonly unattended: readonly string[];
@@ -64,9 +63,8 @@ function causeOf({ course }: Context, { type }: DeviceEvent): ResetCause {
 
 function runFirmware(context: Context, event: DeviceEvent): Partial<Context> {
   const start = timeOf(context, event);
-  const lastReset = causeOf(context, event);
   const unattended = 'at' in event && context.course ? [...context.unattended, context.course.fingerprint()] : [];
-  const course = context.hardware.boot(lastReset, start);
+  const course = context.hardware.boot(causeOf(context, event), start);
   const now = start + course.elapsed;
   const fedByKernel = course.system?.feedsWatchdog === 'kernel';
   const alarms = {
@@ -75,7 +73,7 @@ function runFirmware(context: Context, event: DeviceEvent): Partial<Context> {
     reset: course.ends === 'reset' ? now : undefined,
     progress: course.ends === 'up' || course.ends === 'panic' ? now + course.after : undefined,
   };
-  return { course, now, lastReset, unattended, alarms };
+  return { course, now, unattended, alarms };
 }
 
 function isLooping({ course, unattended }: Context): boolean {
@@ -155,7 +153,6 @@ export const deviceMachine = setup({
     hardware: input,
     now: 0,
     alarms: {},
-    lastReset: undefined,
     course: undefined,
     unattended: [],
   }),

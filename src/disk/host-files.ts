@@ -4,6 +4,7 @@ import {
   closeSync,
   ftruncateSync,
   mkdirSync,
+  mkdtempSync,
   openSync,
   readSync,
   realpathSync,
@@ -12,6 +13,7 @@ import {
   statSync,
   writeSync,
 } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { Bytes, newSourceId, type Source } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
@@ -41,6 +43,15 @@ export function onFile<T>(path: string, verb: string, action: () => T): T {
     const { code, message } = error as NodeJS.ErrnoException;
     if (code === undefined) throw error;
     throw new InputError(`${path}: cannot ${verb}: ${CAUSES[code] ?? message}`);
+  }
+}
+
+export async function withTemporaryFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
+  const folder = onFile(tmpdir(), 'write', () => mkdtempSync(join(tmpdir(), 'ebgsim-')));
+  try {
+    return await use(folder);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
   }
 }
 

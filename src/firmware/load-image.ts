@@ -32,6 +32,12 @@ export function readPe(file: Bytes): PeImage | FormatError {
   return pe instanceof FormatError ? pe : tryParse(() => checkPeExtent(pe));
 }
 
+/** For callers that do not care why a file is no image, or whether it is there. */
+export function asPe(file: Bytes | undefined): PeImage | undefined {
+  const pe = file && readPe(file);
+  return pe instanceof FormatError ? undefined : pe;
+}
+
 function readFile({ profile }: FirmwareSettings, volume: Volume, path: string): FileContent | Refusal {
   const file = volume.open(path);
   if (splitPath(path).length === 0) return { status: profile.loadingDirectory, reason: 'the path is empty' };

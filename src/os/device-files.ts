@@ -17,7 +17,7 @@ export class DeviceFiles implements FileAccess {
   place(name: string): Place {
     const place = findNamedPlace(this.linux, name);
     if (place) return place;
-    const known = unique(this.linux.places().map((candidate) => this.linux.namesOf(candidate)[0] as string));
+    const known = unique(this.linux.places().map((candidate) => this.linux.nameOf(candidate)));
     throw new CommandFailure(`there is no partition "${name}". ${suggest(name, known)}`);
   }
 
@@ -61,7 +61,7 @@ export class DeviceFiles implements FileAccess {
 
   /** Mounts, changes, syncs and unmounts. */
   private editAt(place: Place, path: string, change: (editor: FatEditor, path: string) => void): void {
-    const subject = [this.linux.namesOf(place)[0], ...splitPath(path)].join('/');
+    const subject = [this.linux.nameOf(place), ...splitPath(path)].join('/');
     try {
       this.linux.withMount(place, ({ volume }) => {
         change(new FatEditor(volume, subject), path);

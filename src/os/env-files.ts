@@ -88,7 +88,7 @@ function envFileOn(linux: Linux, place: Place, { envFile, userSize, mountsSynchr
         );
       } catch (error) {
         throw error instanceof FatError
-          ? new EnvError(`cannot write ${linux.namesOf(place)[0]}/${envFile}: ${error.message}`)
+          ? new EnvError(`cannot write ${linux.nameOf(place)}/${envFile}: ${error.message}`)
           : error;
       }
     },
@@ -99,9 +99,7 @@ function explainCount(linux: Linux, found: number, settings: ToolSettings): EnvE
   const { envFile, configParts } = settings;
   const overlooked = linux.places().flatMap((place) => {
     const why = place.disk.readOnly ? 'the disk is write-protected' : whyToolsOverlook(place);
-    return why && linux.volume(place)?.find([envFile])
-      ? [`; ${linux.namesOf(place)[0]} is not seen because ${why}`]
-      : [];
+    return why && linux.volume(place)?.find([envFile]) ? [`; ${linux.nameOf(place)} is not seen because ${why}`] : [];
   });
   const amount = found > configParts ? `more than ${count(configParts, 'partition')}` : count(found, 'partition');
   return new EnvError(`found ${envFile} on ${amount}, and the tools need exactly ${configParts}${overlooked.join('')}`);

@@ -65,6 +65,10 @@ export class Linux {
     return namesOf(place, this.volume(place));
   }
 
+  nameOf(place: Place): string {
+    return nameOf(place, this.volume(place));
+  }
+
   /** Mounts the partition for the length of `use`, unless it is mounted already. */
   withMount<T>(place: Place, use: (mounted: MountedVolume) => T): T {
     const volume = openWritable(place);

@@ -9,12 +9,10 @@ export const printable = (text: string): string =>
     return char === '\n' ? '\\n' : code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u${code.padStart(4, '0')}`;
   });
 
+export const printableLines = (text: string): string => text.split('\n').map(printable).join('\n');
+
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
 
 /** For HTML and XML alike. Line breaks stay. */
 export const escapeMarkup = (text: string): string =>
-  text
-    .split('\n')
-    .map(printable)
-    .join('\n')
-    .replace(/[&<>"']/g, (char) => ENTITIES[char] as string);
+  printableLines(text).replace(/[&<>"']/g, (char) => ENTITIES[char] as string);

@@ -1,5 +1,4 @@
 // From device options, and what the disks show, to the settings of firmware, loader and tools.
-import { FormatError } from '../base/errors.js';
 import { parseDuration, parseSize, SECOND } from '../base/units.js';
 import { nearestVersion } from '../bootloader/programs.js';
 import { recognise } from '../bootloader/recognise.js';
@@ -7,7 +6,7 @@ import { type Build, DEFAULT_LOADER, defaultBuild } from '../bootloader/versions
 import type { Disk } from '../disk/disk.js';
 import { FatVolume } from '../disk/fat/volume.js';
 import { placesOf } from '../disk/partition-table.js';
-import { readPe } from '../firmware/load-image.js';
+import { asPe } from '../firmware/load-image.js';
 import { type CapsuleSettings, defaultBootPath, type FirmwareSettings } from '../firmware/platform.js';
 import { type FirmwareProfile, PROFILES } from '../firmware/profile.js';
 import { ARCHES, type Arch, isX86, type PeImage } from '../formats/pe.js';
@@ -22,9 +21,8 @@ export const CAPSULE_TEST_KEY = 'capsule';
 
 function defaultBootImage(disks: readonly Disk[], arch: Arch): PeImage | undefined {
   for (const { region } of disks.flatMap((disk) => placesOf(disk))) {
-    const file = FatVolume.open(region)?.readPath(defaultBootPath(arch));
-    const pe = file && readPe(file);
-    if (pe && !(pe instanceof FormatError) && pe.arch === arch) return pe;
+    const pe = asPe(FatVolume.open(region)?.readPath(defaultBootPath(arch)));
+    if (pe?.arch === arch) return pe;
   }
   return undefined;
 }

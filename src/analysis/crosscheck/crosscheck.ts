@@ -1,6 +1,4 @@
 // Repeats one boot on QEMU and compares it with ours, byte for byte where the envs are concerned.
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Bytes } from '../../base/bytes.js';
 import { digest } from '../../base/checksums.js';
@@ -11,7 +9,7 @@ import { Device } from '../../device/device.js';
 import { envAt } from '../../device/observe.js';
 import { type Boot, bootedEnv, lastEventOf } from '../../device/timeline.js';
 import { FatVolume } from '../../disk/fat/volume.js';
-import { onFile, openFile, replaceFile } from '../../disk/host-files.js';
+import { openFile, replaceFile, withTemporaryFolder } from '../../disk/host-files.js';
 import { readKernelMark } from '../../os/systems/generated.js';
 import { type RealBoot, readConsole, timeLeft } from './console.js';
 import { specOfMoment } from './power-ons.js';
@@ -54,9 +52,8 @@ function envDigests(board: Board): Map<string, string> {
 }
 
 /** Leaves the board's disks as QEMU left them. */
-async function bootForReal(board: Board, seconds: number): Promise<QemuResult> {
-  const folder = onFile(tmpdir(), 'write', () => mkdtempSync(join(tmpdir(), 'ebgsim-')));
-  try {
+function bootForReal(board: Board, seconds: number): Promise<QemuResult> {
+  return withTemporaryFolder(async (folder) => {
     const { settings } = board;
     const disks = board.disks.map((disk, index) => {
       const path = join(folder, `disk${index}.img`);
@@ -68,9 +65,7 @@ async function bootForReal(board: Board, seconds: number): Promise<QemuResult> {
     const result = await runQemu({ settings, disks, vars, seconds, isOver: timeLeft });
     for (const { path, disk } of disks) disk.contents = openFile(path).slice(0, disk.size);
     return result;
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  });
 }
 
 /** Pairs of our value and the real one, for all that the console shows. */

@@ -9,7 +9,7 @@ import { FatEditor, FatError } from '../../disk/fat/editor.js';
 import { writeFile } from '../../disk/fat/files.js';
 import { FatVolume } from '../../disk/fat/volume.js';
 import { openFile, readSmallFile } from '../../disk/host-files.js';
-import { readPe } from '../../firmware/load-image.js';
+import { asPe } from '../../firmware/load-image.js';
 import { PROFILES } from '../../firmware/profile.js';
 import { keyVariable } from '../../firmware/secure-boot.js';
 import { readSignatures, signPe } from '../../formats/authenticode.js';
@@ -62,15 +62,8 @@ export function installRealLoader(board: Board, given: string | undefined): void
   for (const { region, disk } of board.linux.places()) {
     const volume = FatVolume.open(region);
     for (const { path, file } of volume?.walk() ?? []) {
-      const pe = volume && readPe(volume.read(file).data);
-      if (
-        !volume ||
-        !pe ||
-        pe instanceof FormatError ||
-        recognise(pe).kind !== 'loader' ||
-        !(given || isStandInLoader(pe))
-      )
-        continue;
+      const pe = volume && asPe(volume.read(file).data);
+      if (!volume || !pe || recognise(pe).kind !== 'loader' || !(given || isStandInLoader(pe))) continue;
       try {
         writeFile(new FatEditor(volume, path), path, signedLike(realLoader(given, board.settings.arch), pe));
       } catch (error) {

@@ -1,5 +1,4 @@
 // Partition tables, file systems, labels and the loader's file.
-import { FormatError } from '../../base/errors.js';
 import { recognise } from '../../bootloader/recognise.js';
 import type { Board } from '../../device/board.js';
 import { type Boot, lastEventOf } from '../../device/timeline.js';
@@ -9,7 +8,7 @@ import { FatVolume, isDirectory } from '../../disk/fat/volume.js';
 import { nameOf } from '../../disk/labels.js';
 import { isEsp } from '../../disk/partition.js';
 import { type Place, readPartitionTable } from '../../disk/partition-table.js';
-import { readPe } from '../../firmware/load-image.js';
+import { asPe } from '../../firmware/load-image.js';
 import { defaultBootPath } from '../../firmware/platform.js';
 import { error, type InspectionFinding, warning } from './finding.js';
 
@@ -105,8 +104,8 @@ function findStrayLoader(board: Board): string | undefined {
   for (const place of board.linux.places()) {
     const volume = FatVolume.open(place.region);
     for (const { path, file } of volume?.walk() ?? []) {
-      const pe = volume && readPe(volume.read(file).data);
-      const isLoader = pe && !(pe instanceof FormatError) && recognise(pe).kind === 'loader';
+      const pe = volume && asPe(volume.read(file).data);
+      const isLoader = pe && recognise(pe).kind === 'loader';
       if (isLoader || (/^EFI\/BOOT\/./i.test(path) && !isDirectory(file))) return `${nameOf(place, volume)}/${path}`;
     }
   }

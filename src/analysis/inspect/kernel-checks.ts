@@ -1,12 +1,11 @@
 // Whether the kernel that an env names would start.
-import { FormatError } from '../../base/errors.js';
 import type { EnvSummary, LoaderEvent } from '../../bootloader/events.js';
 import { matchingVolumes, parseKernelPath, resolveKernelPath } from '../../bootloader/kernel-path.js';
 import { createExecutor } from '../../bootloader/programs.js';
 import { recognise } from '../../bootloader/recognise.js';
 import type { Board } from '../../device/board.js';
 import type { StartedKernel } from '../../firmware/boot-services.js';
-import { type LoadedImage, loadImage, readPe } from '../../firmware/load-image.js';
+import { asPe, type LoadedImage, loadImage } from '../../firmware/load-image.js';
 import { Session } from '../../firmware/session.js';
 import { isRefusal, type Refusal } from '../../firmware/status.js';
 import type { Volume } from '../../firmware/volume.js';
@@ -65,9 +64,8 @@ function explainRefusal(
   if (status === 'EFI_NOT_FOUND' || status === profile.loadingDirectory)
     return error('kernel-missing', message, 'Copy the kernel there, or set the path with bg_setenv -k.');
   const file = volume.open(path);
-  const pe = file && readPe(volume.fat.read(file).data);
-  if (!pe || pe instanceof FormatError)
-    return error('kernel-malformed', message, 'Use a whole, uncompressed kernel with an EFI stub.');
+  const pe = file && asPe(volume.fat.read(file).data);
+  if (!pe) return error('kernel-malformed', message, 'Use a whole, uncompressed kernel with an EFI stub.');
   if (pe.arch !== arch)
     return error('kernel-wrong-arch', message, `Use a kernel for ${arch}, or give the right --arch.`);
   return error(

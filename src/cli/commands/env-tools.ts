@@ -9,7 +9,7 @@ import { bgPrintenv, PRINTENV_OPTIONS } from '../../os/tools/bg-printenv.js';
 import { bgSetenv, SETENV_OPTIONS } from '../../os/tools/bg-setenv.js';
 import { type FileAccess, SHARED_OPTIONS } from '../../os/tools/env-tool.js';
 import { describeOptions, needsNextWord, type OptionSpec } from '../../os/tools/getopt.js';
-import { printable } from '../../report/text.js';
+import { printableLines } from '../../report/text.js';
 import { assemble } from '../../scenario/assemble.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { archOf, toolsOf } from '../../scenario/settings.js';
@@ -88,9 +88,8 @@ export async function run(command: keyof typeof TOOLS, argv: readonly string[]):
   if (exit === 0) for (const disk of board?.disks ?? []) writeBack(disk.name, disk);
 
   // Scripts get the real tool's bytes; a terminal gets nothing that it would obey.
-  const safe = (text: string): string => text.split('\n').map(printable).join('\n');
-  process.stdout.write(process.stdout.isTTY ? safe(stdout.toString()) : stdout);
+  process.stdout.write(process.stdout.isTTY ? printableLines(stdout.toString()) : stdout);
   if (stdout.toString().startsWith('Usage: ')) process.stdout.write(`\nOf ebgsim:\n${describeOptions(OUR_HELP)}`);
-  process.stderr.write(safe(stderr));
+  process.stderr.write(printableLines(stderr));
   return exit;
 }

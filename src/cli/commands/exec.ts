@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
+import { constants } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { InputError } from '../../base/errors.js';
 import { quoteWord } from '../../base/shell-words.js';
-import { onFile } from '../../disk/host-files.js';
+import { onFile, withTemporaryFolder } from '../../disk/host-files.js';
 import { isCompressed, openImage } from '../../disk/image-file.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { packageFile } from '../package-files.js';
@@ -36,8 +36,7 @@ export async function run(
     if (isCompressed(path)) throw new InputError(`${path}: cannot change a compressed image; unpack it first`);
     await openImage(path, options['sector-size']);
   }
-  const folder = onFile(tmpdir(), 'write', () => mkdtempSync(join(tmpdir(), 'ebgsim-')));
-  try {
+  return withTemporaryFolder(async (folder) => {
     onFile(folder, 'write', () => writeShims(folder, images, options));
     const child = spawn(program, args, {
       stdio: 'inherit',
@@ -50,7 +49,5 @@ export async function run(
       }),
     )) as [number | null, NodeJS.Signals];
     return code ?? 128 + constants.signals[signal];
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  });
 }

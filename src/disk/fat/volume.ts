@@ -79,8 +79,11 @@ export class FatVolume {
     if (first === 0) return { runs: [] };
     const { geometry } = this;
     const table = this.tableBytes();
-    const chains = chainsByGeometry.get(geometry) ?? new VariantCache<Chain>();
-    chainsByGeometry.set(geometry, chains);
+    let chains = chainsByGeometry.get(geometry);
+    if (!chains) {
+      chains = new VariantCache();
+      chainsByGeometry.set(geometry, chains);
+    }
     return chains.get(table.key, first, () => new AllocationTable(geometry, table).follow(first));
   }
 

@@ -15,7 +15,7 @@ function writeImage(linux: Linux, { place, data, offset = 0 }: Placement): void 
   if (place.disk.readOnly) throw new FatError('the disk is write-protected');
   // No flush follows a raw image.
   if (offset < place.region.size)
-    patch(place.region, offset, data, { subject: `the image in ${linux.namesOf(place)[0]}`, part: 'data' });
+    patch(place.region, offset, data, { subject: `the image in ${linux.nameOf(place)}`, part: 'data' });
   if (offset + data.size > place.region.size)
     throw new FatError('no space left: the image is larger than the partition');
 }
@@ -69,7 +69,7 @@ export function install(linux: Linux, backend: EnvBackend, update: Update, kille
       else writeImage(linux, placement);
     } catch (error) {
       throw error instanceof FatError
-        ? new CommandFailure(`cannot write ${artifact.name} to ${linux.namesOf(placement.place)[0]}: ${error.message}`)
+        ? new CommandFailure(`cannot write ${artifact.name} to ${linux.nameOf(placement.place)}: ${error.message}`)
         : error;
     }
     if (killed) throw new CommandFailure(`killed while it wrote ${artifact.name}`, KILLED);

@@ -1,8 +1,7 @@
 // The update that installs a generated system, or the user's kernel with a generated root, as isar-cip-core would.
-import { FormatError } from '../../base/errors.js';
 import { readUnifiedImage } from '../../bootloader/stubs.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
-import { readPe } from '../../firmware/load-image.js';
+import { asPe } from '../../firmware/load-image.js';
 import { CommandFailure } from '../command.js';
 import { type HandlerContext, noSlotFor } from '../swupdate/handlers.js';
 import type { Artifact, Placement, Update } from '../swupdate/update.js';
@@ -18,8 +17,8 @@ export interface GeneratedOptions {
 
 /** The root must have the UUID that the user's own kernel asks for. */
 function rootUuidOf(system: System): string {
-  const pe = system.kernel && readPe(system.kernel);
-  const commandLine = pe && !(pe instanceof FormatError) ? readUnifiedImage(pe).commandLine : undefined;
+  const pe = asPe(system.kernel);
+  const commandLine = pe && readUnifiedImage(pe).commandLine;
   return imageUuidParameter(commandLine ?? '') ?? imageUuidOf(system);
 }
 

@@ -29,7 +29,7 @@ interface Search {
 function mount({ linux, catalogue, patience }: Search, place: Place): RootChoice {
   const identity = catalogue.identifyRoot(place);
   if (identity.state === 'whole') return { kind: 'mounted', place, identity };
-  const name = linux.namesOf(place)[0];
+  const name = linux.nameOf(place);
   if (identity.state === 'damaged')
     return { kind: 'panic', reason: `its root in ${name} is half written or damaged`, after: 0 };
   return { kind: 'panic', reason: `its root is missing: ${name} is empty`, after: patience };

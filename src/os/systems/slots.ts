@@ -1,5 +1,4 @@
 // The A/B slots of a disk as it was given to us. A real bundle carries this map; for a generated one we work it out.
-import { FormatError } from '../../base/errors.js';
 import { unique } from '../../base/text.js';
 import { readEnvFile } from '../../bootloader/config-partition.js';
 import type { Env } from '../../bootloader/env.js';
@@ -11,7 +10,7 @@ import { FatVolume } from '../../disk/fat/volume.js';
 import { customLabel } from '../../disk/labels.js';
 import type { Partition } from '../../disk/partition.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
-import { readPe } from '../../firmware/load-image.js';
+import { asPe } from '../../firmware/load-image.js';
 import { findDevice, parseDeviceName } from '../devices.js';
 import type { ToolSettings } from '../tool-versions.js';
 import { imageUuidParameter, rootParameter, withRoot } from './command-line.js';
@@ -71,9 +70,8 @@ function chooseKernelFiles(volumes: readonly SurveyedVolume[], envs: readonly En
 }
 
 function embeddedCommandLine({ fat }: SurveyedVolume, path: string): string | undefined {
-  const file = fat.readPath(path);
-  const pe = file && readPe(file);
-  if (!pe || pe instanceof FormatError) return undefined;
+  const pe = asPe(fat.readPath(path));
+  if (!pe) return undefined;
   const { kind } = recognise(pe);
   if (kind === 'ebg-stub') return readUnifiedImage(pe).commandLine ?? '';
   return kind === 'systemd-stub' ? readUnifiedImage(pe).commandLine : undefined;

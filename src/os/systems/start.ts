@@ -66,7 +66,7 @@ export function startSystem(
   const rootOwner = identity?.owners.includes(name) ? name : identity?.owners[0];
   if (root.kind === 'unidentified' && root.reason) emit({ type: 'root-unidentified', reason: root.reason });
   if (root.kind === 'mounted' && mismatch) {
-    emit({ type: 'root-mismatch', kernel: name, root: rootOwner ?? '', partition: linux.namesOf(root.place)[0] ?? '' });
+    emit({ type: 'root-mismatch', kernel: name, root: rootOwner ?? '', partition: linux.nameOf(root.place) });
   }
 
   const system = catalogue.get(name);
