@@ -13,4 +13,7 @@ export const LIMITS = {
   bundleMembers: 10_000,
   resetsPerStep: 1000,
   cuts: 4,
+  configParts: 64,
+  smallestUserArea: 96,
+  userAreaMiB: 16,
 } as const;

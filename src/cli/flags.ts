@@ -1,7 +1,8 @@
 // The options that several commands share.
 import { InputError } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
 import { suggest } from '../base/text.js';
-import { parseDuration, parseSize } from '../base/units.js';
+import { MIB, parseDuration, parseSize } from '../base/units.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
 import { ARCHES } from '../formats/pe.js';
 import { TOOL_VERSIONS } from '../os/tool-versions.js';
@@ -78,13 +79,18 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
   {
     key: 'config-parts',
     value: 'N',
-    parse: wholeNumber(1, 64),
+    parse: wholeNumber(1, LIMITS.configParts),
     help: 'how many envs the loader is built for (default: 2)',
   },
   {
     key: 'user-area',
     value: 'SIZE',
-    parse: within(parseSize, 96, 16 << 20, 'a size from 96 bytes to 16MiB'),
+    parse: within(
+      parseSize,
+      LIMITS.smallestUserArea,
+      LIMITS.userAreaMiB * MIB,
+      `a size from ${LIMITS.smallestUserArea} bytes to ${LIMITS.userAreaMiB}MiB`,
+    ),
     help: "of an env's user variables (default: 128KiB)",
   },
   { key: 'env-file', value: 'NAME', help: 'default: BGENV.DAT' },

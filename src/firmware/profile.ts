@@ -32,6 +32,9 @@ export interface FirmwareProfile {
 
 const SOUND_BOARD = { fatWrites: true, setsVariables: true, feedsWatchdog: false, flakyLoads: 0, ownWatchdog: 0 };
 
+/** The `compatible` of QEMU's virt board, on which the U-Boot profile was observed. */
+export const QEMU_COMPATIBLE = 'linux,dummy-virt';
+
 export const PROFILES = {
   ovmf: {
     ...SOUND_BOARD,

@@ -8,7 +8,7 @@ import { FatVolume } from '../disk/fat/volume.js';
 import { placesOf } from '../disk/partition-table.js';
 import { asPe } from '../firmware/load-image.js';
 import { type CapsuleSettings, defaultBootPath, type FirmwareSettings } from '../firmware/platform.js';
-import { type FirmwareProfile, PROFILES } from '../firmware/profile.js';
+import { type FirmwareProfile, PROFILES, QEMU_COMPATIBLE } from '../firmware/profile.js';
 import { ARCHES, type Arch, isX86, type PeImage } from '../formats/pe.js';
 import { type ToolSettings, toolSettings } from '../os/tool-versions.js';
 import { listOf, TEST_KEY_PREFIX } from './host-path.js';
@@ -90,7 +90,7 @@ export function firmwareOf(options: DeviceOptions, arch: Arch, secureBoot: boole
     secureBoot,
     watchdogDevice: options['watchdog-device'] ?? !options['no-watchdog-device'],
     // That of QEMU's virt machine.
-    compatible: options.compatible ?? (profile.family === 'u-boot' ? 'linux,dummy-virt' : undefined),
+    compatible: options.compatible ?? (profile.family === 'u-boot' ? QEMU_COMPATIBLE : undefined),
     capsules: capsulesOf(options),
   };
 }

@@ -10,7 +10,7 @@ import { writeFile } from '../../disk/fat/files.js';
 import { FatVolume } from '../../disk/fat/volume.js';
 import { openFile, readSmallFile } from '../../disk/host-files.js';
 import { asPe } from '../../firmware/load-image.js';
-import { PROFILES } from '../../firmware/profile.js';
+import { PROFILES, QEMU_COMPATIBLE } from '../../firmware/profile.js';
 import { keyVariable } from '../../firmware/secure-boot.js';
 import { readSignatures, signPe } from '../../formats/authenticode.js';
 import type { Arch, PeImage } from '../../formats/pe.js';
@@ -34,7 +34,7 @@ export function whyNotExpressible({ firmware, variables, disks }: BoardSpec): st
   if (Object.entries(fixed).some(([trait, value]) => stock[trait] !== value))
     return "its firmware's traits are not those of QEMU's";
   if (capsules) return "Debian's firmware does not apply capsules";
-  if (compatible !== (arch === 'x64' ? undefined : 'linux,dummy-virt')) return "its device tree is not QEMU's";
+  if (compatible !== (arch === 'x64' ? undefined : QEMU_COMPATIBLE)) return "its device tree is not QEMU's";
   if (profile.name === 'u-boot' && (disks.length > 1 || disks[0]?.disk.sectorSize !== 512))
     return "Debian's U-Boot boots only one disk, with 512-byte sectors";
   if (profile.name === 'u-boot' && variables.length > 0) return 'variables cannot be given to U-Boot';

@@ -1,4 +1,5 @@
 // The envs, each by itself and against each other.
+import { LIMITS } from '../../base/limits.js';
 import { count } from '../../base/text.js';
 import { ENV_PROBLEMS } from '../../bootloader/config-partition.js';
 import { decodeEnv, envFileSize, USTATE, userSizeOf } from '../../bootloader/env.js';
@@ -11,7 +12,6 @@ import { whyToolsOverlook } from '../../os/env-files.js';
 import { error, type InspectionFinding, warning } from './finding.js';
 import { checkKernel, checkWatchdog, type LoaderView } from './kernel-checks.js';
 
-const SMALLEST_USER_AREA = 96;
 const LARGEST_ENV = 32 << 20;
 const REWRITE = 'Write it again with bg_setenv.';
 
@@ -22,7 +22,7 @@ function* checkFile({ board }: LoaderView, volume: Volume, { problem }: EnvSumma
   const name = `${volume.ref.label}/${envFile}`;
   const { data } = volume.fat.read(file, LARGEST_ENV);
   const ownUserSize = userSizeOf(data.size);
-  if (problem && ownUserSize >= SMALLEST_USER_AREA && !decodeEnv(data, ownUserSize).problem) {
+  if (problem && ownUserSize >= LIMITS.smallestUserArea && !decodeEnv(data, ownUserSize).problem) {
     const message = `${name} was made for a user area of ${ownUserSize} bytes, and the loader expects ${userSize}, so it counts as invalid.`;
     yield error(
       'env-wrong-size',

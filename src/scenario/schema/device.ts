@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { LIMITS } from '../../base/limits.js';
 import { parseSize } from '../../base/units.js';
 import { LOADER_VERSIONS } from '../../bootloader/versions.js';
 import { ARCHES } from '../../formats/pe.js';
@@ -61,8 +62,11 @@ export const deviceOptions = map({
   loader: version(LOADER_VERSIONS).describe('Default: read from the binary, else 0.21.'),
   tools: version(TOOL_VERSIONS).describe("Of libebgenv and its tools. Default: the loader's."),
   swupdate: version(SWUPDATE_VERSIONS),
-  'config-parts': integer(1, 64),
-  'user-area': sizeUpTo('16MiB').refine((value) => !(parseSize(value) < 96), 'must be at least 96 bytes'),
+  'config-parts': integer(1, LIMITS.configParts),
+  'user-area': sizeUpTo(`${LIMITS.userAreaMiB}MiB`).refine(
+    (value) => !(parseSize(value) < LIMITS.smallestUserArea),
+    `must be at least ${LIMITS.smallestUserArea} bytes`,
+  ),
   'env-file': name,
   'boot-delay': duration,
   'watchdog-drivers': flag,
