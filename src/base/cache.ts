@@ -10,6 +10,20 @@ export function withoutCaches<T>(action: () => T): T {
   }
 }
 
+interface Store<Key, Value> {
+  get(key: Key): Value | undefined;
+  set(key: Key, value: Value): unknown;
+}
+
+/** What a Map or WeakMap holds for `key`, made on first use. */
+export function getOrCreate<Key, Value>(store: Store<Key, Value>, key: Key, create: () => Value): Value {
+  const hit = store.get(key);
+  if (hit !== undefined) return hit;
+  const value = create();
+  store.set(key, value);
+  return value;
+}
+
 /** Remembers pure results by the content they were computed from. Two generations bound its size. */
 export class ContentCache<Value> {
   private recent = new Map<string, Value>();
@@ -37,10 +51,6 @@ export class VariantCache<Value> {
 
   get(key: string, variant: number, compute: () => Value): Value {
     const variants = this.contents.get(key, () => new Map());
-    const hit = variants.get(variant);
-    if (hit !== undefined) return hit;
-    const value = compute();
-    variants.set(variant, value);
-    return value;
+    return getOrCreate(variants, variant, compute);
   }
 }

@@ -1,7 +1,7 @@
 // Image verification and the key databases: UEFI 2.10 chapter 32.
 import { createHash, type X509Certificate } from 'node:crypto';
 import { Bytes, newSourceId } from '../base/bytes.js';
-import { ContentCache } from '../base/cache.js';
+import { ContentCache, getOrCreate } from '../base/cache.js';
 import { FormatError, tryParse } from '../base/errors.js';
 import {
   buildEfiTime,
@@ -98,11 +98,10 @@ const databases = new WeakMap<Buffer, KeyDatabase>();
 function readDatabase(variables: Variables, name: KeyVariable): KeyDatabase {
   const data = variables.get(name, guidOf(name));
   if (!data) return EMPTY;
-  if (!databases.has(data)) {
+  return getOrCreate(databases, data, () => {
     const entries = tryParse(() => parseSignatureLists(data));
-    databases.set(data, entries instanceof FormatError ? EMPTY : new KeyDatabase(entries));
-  }
-  return databases.get(data) ?? EMPTY;
+    return entries instanceof FormatError ? EMPTY : new KeyDatabase(entries);
+  });
 }
 
 function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase): string | null {

@@ -40,11 +40,16 @@ export interface PeImage {
   readonly certificates?: { readonly entryOffset: number; readonly offset: number; readonly size: number };
 }
 
+/** Where the DOS header points, if the file has one. */
+function findCoffOffset(bytes: Bytes): number | undefined {
+  if (bytes.size < 64 || bytes.read(0, 2).toString('latin1') !== 'MZ') return undefined;
+  return bytes.read(0x3c, 4).readUInt32LE();
+}
+
 /** A glance at the signatures and the subsystem, which a file can pass and still be damaged. */
 export function looksLikeEfiApplication(bytes: Bytes): boolean {
-  if (bytes.size < 64 || bytes.read(0, 2).toString('latin1') !== 'MZ') return false;
-  const coffOffset = bytes.read(0x3c, 4).readUInt32LE();
-  if (coffOffset + LARGEST_HEADERS > bytes.size) return false;
+  const coffOffset = findCoffOffset(bytes);
+  if (coffOffset === undefined || coffOffset + LARGEST_HEADERS > bytes.size) return false;
   const headers = bytes.read(coffOffset, LARGEST_HEADERS);
   return (
     headers.readUInt32LE() === PE_SIGNATURE &&
@@ -55,10 +60,8 @@ export function looksLikeEfiApplication(bytes: Bytes): boolean {
 
 /** Reads the headers alone; `checkPeExtent` says whether the file holds what they promise. */
 export function parsePe(bytes: Bytes): PeImage {
-  if (bytes.size < 64 || bytes.read(0, 2).toString('latin1') !== 'MZ') {
-    throw new FormatError(bytes.size === 0 ? 'the file is empty' : 'it is not a PE image');
-  }
-  const coffOffset = bytes.read(0x3c, 4).readUInt32LE();
+  const coffOffset = findCoffOffset(bytes);
+  if (coffOffset === undefined) throw new FormatError(bytes.size === 0 ? 'the file is empty' : 'it is not a PE image');
   const coff = bytes.read(coffOffset, 24);
   if (coff.readUInt32LE() !== PE_SIGNATURE) throw new FormatError('it has no PE signature');
   const optionalOffset = coffOffset + 24;

@@ -89,7 +89,6 @@ export function firmwareOf(options: DeviceOptions, arch: Arch, secureBoot: boole
     arch,
     secureBoot,
     watchdogDevice: options['watchdog-device'] ?? !options['no-watchdog-device'],
-    // That of QEMU's virt machine.
     compatible: options.compatible ?? (profile.family === 'u-boot' ? QEMU_COMPATIBLE : undefined),
     capsules: capsulesOf(options),
   };

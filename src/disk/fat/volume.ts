@@ -1,5 +1,5 @@
 import { Bytes } from '../../base/bytes.js';
-import { VariantCache } from '../../base/cache.js';
+import { getOrCreate, VariantCache } from '../../base/cache.js';
 import type { Range } from '../../base/ranges.js';
 import type { Region } from '../disk.js';
 import { ATTR_DIRECTORY, type Directory, type DirectoryEntry, parseDirectory } from './directory.js';
@@ -79,11 +79,7 @@ export class FatVolume {
     if (first === 0) return { runs: [] };
     const { geometry } = this;
     const table = this.tableBytes();
-    let chains = chainsByGeometry.get(geometry);
-    if (!chains) {
-      chains = new VariantCache();
-      chainsByGeometry.set(geometry, chains);
-    }
+    const chains = getOrCreate(chainsByGeometry, geometry, () => new VariantCache<Chain>());
     return chains.get(table.key, first, () => new AllocationTable(geometry, table).follow(first));
   }
 

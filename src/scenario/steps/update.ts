@@ -1,4 +1,5 @@
 // The steps that SWUpdate takes.
+import { getOrCreate } from '../../base/cache.js';
 import { InputError } from '../../base/errors.js';
 import type { Board } from '../../device/board.js';
 import { bootedEnv } from '../../device/timeline.js';
@@ -42,8 +43,7 @@ function updateFor(options: InstallOptions, { board, device, catalogue, systems 
     }
     return updateFromBundle(system.bundle, systems[system.name] ?? {}, handlers);
   }
-  const slots = slotsByDisk.get(home) ?? deriveSlots(home, board.spec.tools);
-  slotsByDisk.set(home, slots);
+  const slots = getOrCreate(slotsByDisk, home, () => deriveSlots(home, board.spec.tools));
   const running = slots.findIndex(({ kernelFile }) => kernelFile === env?.kernel);
   return generatedUpdate(
     system,
