@@ -3,7 +3,8 @@ import type { Bytes } from '../../base/bytes.js';
 import { FormatError, tryParse } from '../../base/errors.js';
 import { alignUp } from '../../base/ranges.js';
 import { KIB, MIB } from '../../base/units.js';
-import { isExt4, type Reader, readExt4File } from '../../formats/ext4.js';
+import { readExt4File } from '../../formats/ext4.js';
+import type { Reader } from '../../formats/file-systems/file-system.js';
 import { readUuid } from '../../formats/guid.js';
 import { readU64 } from '../../formats/integers.js';
 
@@ -11,6 +12,8 @@ const VERITY_MAGIC = Buffer.from('verity\0\0');
 const EROFS_MAGIC = 0xe0f5e1e2;
 const LONGEST_SEARCH = 256 * MIB;
 export const BLANK_TEST_BYTES = 128 * KIB;
+
+const isExt4 = (read: Reader): boolean => read(1080, 2).readUInt16LE() === 0xef53;
 
 /** Empty for an ext4 file system without the file, and undefined where there is no ext4 that we can read. */
 export function readOsRelease(read: Reader): Map<string, string> | undefined {

@@ -3,6 +3,7 @@ import type { StartedKernel } from '../../firmware/boot-services.js';
 import type { Linux } from '../linux.js';
 import type { Catalogue } from './catalogue.js';
 import { panicTimeout } from './command-line.js';
+import { type RootFiles, rootFiles } from './root-files.js';
 import { type RootChoice, selectRoot } from './root-selection.js';
 import { FACTORY, type System } from './system.js';
 
@@ -22,6 +23,8 @@ export interface StartedSystem {
   /** Whose root was mounted. */
   readonly rootOwner: string | undefined;
   readonly osRelease: ReadonlyMap<string, string> | undefined;
+  /** The files of its root. Undefined where no root was mounted, or we cannot read it. */
+  readonly root: RootFiles | undefined;
   readonly ends: System['boot'];
   /** Milliseconds until it ends so; undefined for a healthy system, which is up in time. */
   readonly after: number | undefined;
@@ -55,6 +58,7 @@ export function startSystem(
       system: undefined,
       rootOwner: undefined,
       osRelease: undefined,
+      root: undefined,
       ends: 'hang',
       after: 0,
       panicTimeout: undefined,
@@ -77,6 +81,10 @@ export function startSystem(
     system,
     rootOwner,
     osRelease: identity?.osRelease,
+    root:
+      root.kind === 'mounted' && identity?.osRelease
+        ? rootFiles(linux, root.place, identity.osRelease.has('EBGSIM_SYSTEM'))
+        : undefined,
     ends,
     after: failure?.after ?? (ends === 'ok' ? system.bootTime : 0),
     panicTimeout: ends === 'panic' ? panicTimeout(commandLine) : undefined,
