@@ -1,0 +1,213 @@
+import { type Access, fault } from './stop.js';
+
+const PAGE_BITS = 12;
+const PAGE_SIZE = 1 << PAGE_BITS;
+
+const MAPPED = 1;
+/** No longer all zeros. */
+const WRITTEN = 2;
+/** Decoded instructions depend on it. */
+const CODE = 4;
+/** A page that needs no bookkeeping when it is written. */
+const DATA = MAPPED | WRITTEN;
+
+/** Shared by all memories, so that an epoch names one state of one memory's code. */
+let epochs = 0;
+
+const pageOf = (address: number) => address >>> PAGE_BITS;
+
+/**
+ * All that a guest can reach: little-endian bytes from address 0 up to `limit`, which is at most 2 GiB. Pages are mapped
+ * one by one, for reading, writing and execution alike. Any other access throws a `CpuStop`.
+ */
+export class Memory {
+  /** Changes whenever bytes that were passed to `watchCode` may have changed. */
+  codeEpoch = ++epochs;
+  private readonly bytes: Buffer;
+  private readonly view: DataView;
+  private readonly pages: Uint8Array;
+  private readonly writtenPages = new Set<number>();
+
+  constructor(readonly limit: number) {
+    const buffer = new ArrayBuffer(limit);
+    this.bytes = Buffer.from(buffer);
+    this.view = new DataView(buffer);
+    this.pages = new Uint8Array(Math.ceil(limit / PAGE_SIZE));
+  }
+
+  /** Maps every page that the range touches. Those that were not mapped hold zeros. */
+  map(address: number, length: number): void {
+    const [first, end] = this.pagesOf(address, length);
+    for (let page = first; page < end; page++) this.pages[page] ||= MAPPED;
+  }
+
+  /** Unmaps every page that the range touches. */
+  unmap(address: number, length: number): void {
+    const [first, end] = this.pagesOf(address, length);
+    for (let page = first; page < end; page++) {
+      if (this.flags(page) & CODE) this.codeEpoch = ++epochs;
+      if (this.writtenPages.delete(page)) this.erase(page);
+      this.pages[page] = 0;
+    }
+  }
+
+  /** Unmaps everything, at a cost that depends on how much was written. */
+  reset(): void {
+    for (const page of this.writtenPages) this.erase(page);
+    this.writtenPages.clear();
+    this.pages.fill(0);
+    this.codeEpoch = ++epochs;
+  }
+
+  isMapped(address: number, length: number): boolean {
+    return this.firstUnmapped(address, length) === undefined;
+  }
+
+  readU8(address: number): number {
+    this.beforeRead(address, 1);
+    return this.view.getUint8(address);
+  }
+
+  readU16(address: number): number {
+    this.beforeRead(address, 2);
+    return this.view.getUint16(address, true);
+  }
+
+  readI32(address: number): number {
+    this.beforeRead(address, 4);
+    return this.view.getInt32(address, true);
+  }
+
+  readU32(address: number): number {
+    return this.readI32(address) >>> 0;
+  }
+
+  readU64(address: number): bigint {
+    this.beforeRead(address, 8);
+    return this.view.getBigUint64(address, true);
+  }
+
+  /** Inexact above 2^53, where nothing is mapped anyway. */
+  readPointer(address: number): number {
+    return this.readU32(address) + this.readU32(address + 4) * 2 ** 32;
+  }
+
+  writeU8(address: number, value: number): void {
+    this.beforeWrite(address, 1);
+    this.view.setUint8(address, value);
+  }
+
+  writeU16(address: number, value: number): void {
+    this.beforeWrite(address, 2);
+    this.view.setUint16(address, value, true);
+  }
+
+  writeU32(address: number, value: number): void {
+    this.beforeWrite(address, 4);
+    this.view.setInt32(address, value, true);
+  }
+
+  writeU64(address: number, value: number | bigint): void {
+    this.beforeWrite(address, 8);
+    if (typeof value === 'bigint') {
+      this.view.setBigUint64(address, value, true);
+    } else {
+      this.view.setInt32(address, value, true);
+      this.view.setInt32(address + 4, Math.floor(value / 2 ** 32), true);
+    }
+  }
+
+  /** A view, not a copy. Writing to it would go unnoticed: `writable` is for that. */
+  read(address: number, length: number): Buffer {
+    this.check('read', address, length);
+    return this.bytes.subarray(address, address + length);
+  }
+
+  /** A view to fill before the guest runs again. */
+  writable(address: number, length: number): Buffer {
+    this.markWritten(address, length);
+    return this.bytes.subarray(address, address + length);
+  }
+
+  write(address: number, bytes: Uint8Array): void {
+    this.writable(address, bytes.length).set(bytes);
+  }
+
+  /** Fills with one byte, or with a pattern that repeats. */
+  fill(address: number, length: number, value: number | Uint8Array): void {
+    if (length > 0) this.writable(address, length).fill(value);
+  }
+
+  /** Copies as `memmove` does. */
+  copy(to: number, from: number, length: number): void {
+    this.check('read', from, length);
+    this.markWritten(to, length);
+    this.bytes.copyWithin(to, from, from + length);
+  }
+
+  /** Whether the range is mapped and holds just these bytes. */
+  holds(address: number, expected: Uint8Array): boolean {
+    if (!this.isMapped(address, expected.length)) return false;
+    for (let i = 0; i < expected.length; i++) if (this.bytes[address + i] !== expected[i]) return false;
+    return true;
+  }
+
+  /** Makes the next write to the pages of this mapped range start a new `codeEpoch`. */
+  watchCode(address: number, length: number): void {
+    const last = pageOf(address + length - 1);
+    for (let page = pageOf(address); page <= last; page++) this.pages[page] = this.flags(page) | CODE;
+  }
+
+  /** Throws a fault unless the whole range is mapped. */
+  check(access: Access, address: number, length: number): void {
+    const wild = this.firstUnmapped(address, length);
+    if (wild !== undefined) throw fault(access, BigInt.asUintN(64, BigInt(wild)));
+  }
+
+  private beforeRead(address: number, size: number): void {
+    if (!this.withinPage(address, size) || this.pages[pageOf(address)] === 0) this.check('read', address, size);
+  }
+
+  private beforeWrite(address: number, size: number): void {
+    if (!this.withinPage(address, size) || this.pages[pageOf(address)] !== DATA) this.markWritten(address, size);
+  }
+
+  private withinPage(address: number, size: number): boolean {
+    return address >= 0 && address <= this.limit - size && (address & (PAGE_SIZE - 1)) <= PAGE_SIZE - size;
+  }
+
+  private markWritten(address: number, length: number): void {
+    if (length === 0) return;
+    this.check('write', address, length);
+    const last = pageOf(address + length - 1);
+    for (let page = pageOf(address); page <= last; page++) {
+      const flags = this.flags(page);
+      if (flags & CODE) this.codeEpoch = ++epochs;
+      if (!(flags & WRITTEN)) this.writtenPages.add(page);
+      this.pages[page] = DATA;
+    }
+  }
+
+  private firstUnmapped(address: number, length: number): number | undefined {
+    if (length === 0) return undefined;
+    if (address < 0 || address >= this.limit) return address;
+    const last = pageOf(Math.min(address + length, this.limit) - 1);
+    for (let page = pageOf(address); page <= last; page++) {
+      if (this.pages[page] === 0) return Math.max(address, page * PAGE_SIZE);
+    }
+    return address + length > this.limit ? this.limit : undefined;
+  }
+
+  private pagesOf(address: number, length: number): [first: number, end: number] {
+    if (address < 0 || address + length > this.limit) throw new RangeError('the range is outside guest memory');
+    return length === 0 ? [0, 0] : [pageOf(address), pageOf(address + length - 1) + 1];
+  }
+
+  private flags(page: number): number {
+    return this.pages[page] as number;
+  }
+
+  private erase(page: number): void {
+    this.bytes.fill(0, page * PAGE_SIZE, Math.min((page + 1) * PAGE_SIZE, this.limit));
+  }
+}

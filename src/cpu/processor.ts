@@ -1,0 +1,168 @@
+import type { Block, BlockCache, Instruction } from './blocks.js';
+import { toBigInt, toNumber, upper } from './int64.js';
+import { skipRounds } from './loops.js';
+import type { Memory } from './memory.js';
+import { Registers } from './registers.js';
+import { CpuStop, exception } from './stop.js';
+
+/** Runs in place of guest code. What it returns is the result of the guest's call. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a function with no result needs no return statement
+export type HostFunction = (cpu: Processor) => number | bigint | void;
+
+/** The I/O ports of x86. Where nothing answers, a read gives all ones. */
+export interface Devices {
+  readPort?(port: number, size: number): number;
+  writePort?(port: number, size: number, value: number): void;
+}
+
+export interface ProcessorConfig {
+  /** The stack grows down from here. The caller maps it. */
+  stackTop: number;
+  /** How many instructions may run. */
+  budget: number;
+  /** Host functions by address, mapped or not. */
+  traps: ReadonlyMap<number, HostFunction>;
+  devices?: Devices;
+}
+
+/** Where a function that the host called returns to. Not 0, so that a jump to a null pointer is still a fault. */
+export const RETURN_TO_HOST = 0x7fff_fff0;
+const DEEPEST_NESTING = 64;
+/** A fill or copy that is done in one go costs an instruction for this many bytes. */
+const BYTES_PER_INSTRUCTION = 32;
+/** What it costs to decode a block or to check it again, so that code which keeps changing ends in time too. */
+const BLOCK_LOAD_COST = 8;
+
+/** What the architectures share: registers, calls in both directions, and the loop that runs instructions. */
+export abstract class Processor {
+  /** How many more instructions may run. The host may charge its own work to it, or top it up. */
+  budget: number;
+  executed = 0;
+  /** While a block runs, the address after it, unless a branch has been taken. */
+  pc = 0;
+  readonly registers = new Registers(34);
+  /** The 128-bit registers, and room for operands on their way. */
+  readonly vectors = new Int32Array(36 * 4);
+  readonly devices: Devices;
+  private readonly traps: ReadonlyMap<number, HostFunction>;
+  private nesting = 0;
+
+  constructor(
+    readonly memory: Memory,
+    config: ProcessorConfig,
+    private readonly blocks: BlockCache,
+  ) {
+    this.budget = config.budget;
+    this.traps = config.traps;
+    this.devices = config.devices ?? {};
+  }
+
+  /** In a host function: where its caller goes on. */
+  abstract get returnAddress(): number;
+  /** In a host function: the halves of an argument. */
+  protected abstract readArgument(index: number): number;
+  /** Passes the arguments, and RETURN_TO_HOST as the return address. */
+  protected abstract prepareCall(args: readonly (number | bigint)[]): void;
+  protected abstract returnToCaller(): void;
+
+  /** A pointer or a size. Inexact above 2^53. */
+  argument(index: number): number {
+    return toNumber(this.readArgument(index), upper.half);
+  }
+
+  /** For arguments of 32 bits or fewer, above which a caller may leave anything. */
+  argument32(index: number): number {
+    return this.readArgument(index) >>> 0;
+  }
+
+  argument64(index: number): bigint {
+    return toBigInt(this.readArgument(index), upper.half);
+  }
+
+  /** Calls a guest function. However that ends, the registers are as before, so a host function may call it too. */
+  call(address: number, args: readonly (number | bigint)[] = []): bigint {
+    if (this.nesting === DEEPEST_NESTING) throw exception(`more than ${DEEPEST_NESTING} nested calls from the host`);
+    const { pc } = this;
+    const words = this.registers.words.slice();
+    const vectors = this.vectors.slice();
+    this.nesting++;
+    try {
+      this.prepareCall(args);
+      this.run(address);
+      // Both conventions return in the first register.
+      return this.registers.value(0);
+    } finally {
+      this.nesting--;
+      this.pc = pc;
+      this.registers.words.set(words);
+      this.vectors.set(vectors);
+    }
+  }
+
+  /** Runs from `start` with the registers as they are, until RETURN_TO_HOST is reached. */
+  run(start: number): void {
+    const { memory } = this;
+    let at = start;
+    let previous: Block | undefined;
+    this.pc = start;
+    try {
+      while (this.pc !== RETURN_TO_HOST) {
+        at = this.pc;
+        if (this.budget <= 0) throw new CpuStop({ kind: 'budget' });
+        const block = this.blockAfter(previous);
+        previous = block;
+        if (!block) continue;
+        if (block.loop) this.chargeBytes(skipRounds(block.loop, block, this.registers, memory));
+
+        const { instructions, epoch } = block;
+        let count = 0;
+        this.pc = block.end;
+        while (count < instructions.length) {
+          const instruction = instructions[count++] as Instruction;
+          at = instruction.address;
+          instruction.execute(this, instruction);
+          if (memory.codeEpoch !== epoch && !instruction.branches) {
+            // The rest of this very block may have been overwritten.
+            this.pc = instruction.next;
+            break;
+          }
+        }
+        this.executed += count;
+        this.budget -= count;
+      }
+    } catch (error) {
+      if (error instanceof CpuStop) error.locate(at);
+      throw error;
+    }
+  }
+
+  chargeBytes(length: number): void {
+    this.budget -= Math.ceil(length / BYTES_PER_INSTRUCTION);
+  }
+
+  /** The block at the program counter. If a host function is there instead, runs it. */
+  private blockAfter(previous: Block | undefined): Block | undefined {
+    const { pc, memory } = this;
+    const likely = pc === previous?.end ? previous.fallsTo : previous?.branchesTo;
+    if (likely?.start === pc && likely.epoch === memory.codeEpoch) return likely;
+
+    const hostFunction = this.traps.get(pc);
+    if (hostFunction) {
+      const result = hostFunction(this);
+      if (result !== undefined) this.registers.setValue(0, result);
+      this.budget--;
+      this.returnToCaller();
+      return undefined;
+    }
+    const block = this.blocks.current(memory, pc) ?? this.loadBlock();
+    if (pc === previous?.end) previous.fallsTo = block;
+    else if (previous) previous.branchesTo = block;
+    return block;
+  }
+
+  private loadBlock(): Block {
+    this.memory.check('execute', this.pc, 1);
+    this.budget -= BLOCK_LOAD_COST;
+    return this.blocks.load(this.memory, this.pc);
+  }
+}
