@@ -80,6 +80,16 @@ export class Catalogue {
     if (!this.payloads.some((known) => known.data.equals(data)) && isProgram(data)) this.addPayload(FACTORY, data);
   }
 
+  /** Makes what an installation computes, such as the result of a delta, count as whole and as part of `owner`. */
+  addComputed(owner: string, data: Bytes): void {
+    if (!this.payloads.some((known) => known.owner === owner && known.data.equals(data))) this.addPayload(owner, data);
+  }
+
+  /** Whether this program is one that the image came with, or that the scenario or a bundle brings. */
+  isWhole(image: LoadedImage): boolean {
+    return this.identifyKernel(image).owners.length > 0;
+  }
+
   /** Whether the system brings a kernel, or a root, of its own. */
   brings(name: string, part: 'kernel' | 'root'): boolean {
     return (
