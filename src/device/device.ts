@@ -2,11 +2,20 @@ import { type Actor, createActor } from 'xstate';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { DAY, SECOND } from '../base/units.js';
+import { Board, type BoardSpec } from '../board/board.js';
+import {
+  type Boot,
+  bootsOf,
+  extend,
+  firstCutAfter,
+  linksOf,
+  type ResetCause,
+  type Timeline,
+} from '../board/timeline.js';
 import { type Cut, type LogEntry, replay } from '../disk/write-log.js';
-import { Board, type BoardSpec } from './board.js';
 import { nextAlarm } from './clock.js';
-import { type DeviceEvent, deviceMachine, type Hardware } from './machine.js';
-import { type Boot, bootsOf, extend, firstCutAfter, linksOf, type ResetCause, type Timeline } from './timeline.js';
+import { effectsOf } from './effects.js';
+import { type DeviceEvent, deviceMachine } from './machine.js';
 
 export const DEVICE_STATES = ['off', 'running', 'hung', 'no-os', 'boot-loop'] as const;
 export type DeviceState = (typeof DEVICE_STATES)[number];
@@ -28,17 +37,6 @@ export interface Recording {
   readonly sectors: number;
   readonly links: readonly Timeline[];
 }
-
-/** Functions only: xstate walks through the objects of a context when it saves one. */
-const effectsOf = (board: Board): Hardware => ({
-  boot: (cause, now) => board.boot(cause, now),
-  startUserSpace: () => board.startUserSpace(),
-  confirm: () => board.confirm(),
-  hasUnwrittenData: () => board.hasUnwrittenData(),
-  writeBack: () => board.writeBack(),
-  shutDown: () => board.shutDown(),
-  loseMemory: () => board.loseMemory(),
-});
 
 /** Drives the state machine: sends it events, and lets its alarms fire. */
 export class Device {

@@ -2,9 +2,9 @@
 import { assign, setup } from 'xstate';
 import { LIMITS } from '../base/limits.js';
 import { SECOND } from '../base/units.js';
+import type { ResetCause } from '../board/timeline.js';
 import type { System } from '../os/systems/system.js';
 import type { AlarmName, Alarms } from './clock.js';
-import type { ResetCause } from './timeline.js';
 
 /** Linux writes dirty pages back after this long. */
 const WRITE_BACK_DELAY = 30 * SECOND;

@@ -29,7 +29,7 @@ export class Volume {
   constructor(
     readonly place: Place,
     readonly fat: FatVolume,
-    private readonly profile: FirmwareProfile,
+    readonly profile: FirmwareProfile,
   ) {
     const { disk, partition } = place;
     this.customLabel = customLabel(fat);
@@ -82,7 +82,7 @@ export class Volume {
     return this.edit(file, (editor) => removeFile(editor, file));
   }
 
-  private edit(file: FatFile, change: (editor: FatEditor) => void): Refusal | undefined {
+  edit(file: FatFile, change: (editor: FatEditor) => void): Refusal | undefined {
     if (!this.profile.fatWrites) return { status: 'EFI_WRITE_PROTECTED', reason: 'the firmware cannot write to FAT' };
     if (this.place.disk.readOnly) return { status: 'EFI_WRITE_PROTECTED', reason: 'the disk is write-protected' };
     try {

@@ -1,8 +1,8 @@
 // Boot events in plain words.
 import { count } from '../base/text.js';
+import type { Boot, BootEvent, ResetCause } from '../board/timeline.js';
 import { describeEnvState } from '../bootloader/config-partition.js';
 import type { EnvSummary } from '../bootloader/events.js';
-import type { Boot, BootEvent, ResetCause } from '../device/timeline.js';
 
 type EventOf<Type> = Extract<BootEvent, { type: Type }>;
 

@@ -1,4 +1,4 @@
-import type { BootEvent } from '../device/timeline.js';
+import type { BootEvent } from '../board/timeline.js';
 import { explainEvent } from './explain.js';
 
 /** Every boot event gets its sentence. What JSON leaves raw and a terminal would obey is escaped. */

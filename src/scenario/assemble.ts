@@ -1,8 +1,9 @@
 // Opens the files that a scenario names, and puts the device together. Everything after this is synchronous.
+
 import { basename } from 'node:path';
 import { InputError } from '../base/errors.js';
 import { parseDuration, parseSize } from '../base/units.js';
-import type { BoardSpec } from '../device/board.js';
+import type { BoardSpec } from '../board/board.js';
 import { Disk } from '../disk/disk.js';
 import { openFile } from '../disk/host-files.js';
 import { openImage } from '../disk/image-file.js';
@@ -12,11 +13,12 @@ import { Catalogue } from '../os/systems/catalogue.js';
 import { DEFAULT_BOOT_TIME, FACTORY, healthySystem, type System } from '../os/systems/system.js';
 import { type ContentContext, signerOf } from './contents.js';
 import { buildFromSpec, diskSpecsOf } from './disks.js';
+import { firmwareOf } from './firmware.js';
 import { initialVariables } from './keys.js';
 import type { Scenario } from './scenario.js';
 import type { DeviceOptions, SystemOptions } from './schema/device.js';
 import type { DiskSpec } from './schema/disks.js';
-import { archOf, buildOf, firmwareOf, toolsOf } from './settings.js';
+import { archOf, buildOf, toolsOf } from './settings.js';
 
 async function resolveSystem(name: string, given: SystemOptions | null, signer: string | undefined): Promise<System> {
   const healthy = healthySystem(name, signer);
@@ -31,6 +33,7 @@ async function resolveSystem(name: string, given: SystemOptions | null, signer: 
     feedsWatchdog: given['feeds-watchdog'] ?? healthy.feedsWatchdog,
     kernel: given.kernel && openFile(given.kernel.hostPath),
     bundle: given.swu && (await openBundle(given.swu.hostPath)),
+    swupdate: given,
     uuid: given.uuid?.toUpperCase(),
     args: given.args ?? healthy.args,
     rootSize: rootSize === 'full' ? rootSize : parseSize(rootSize),

@@ -1,16 +1,18 @@
 // Compares a device with what a scenario expects of it.
+
 import { isDeepStrictEqual } from 'node:util';
 import { parseDuration, SECOND } from '../base/units.js';
+import type { Board } from '../board/board.js';
+import { envAt } from '../board/observe.js';
+import { type Boot, bootedEnv } from '../board/timeline.js';
 import { ustateName } from '../bootloader/env.js';
 import { decodeUserValue, findUserVariable } from '../bootloader/user-variables.js';
-import type { Board } from '../device/board.js';
-import { envAt, updateStateOf } from '../device/observe.js';
-import { type Boot, bootedEnv } from '../device/timeline.js';
 import { splitPath } from '../disk/fat/volume.js';
 import { lastCapsuleResult } from '../firmware/capsules.js';
 import { readEsrt } from '../firmware/firmware-management.js';
 import { CommandFailure, fromEightBit, toEightBit } from '../os/command.js';
 import { splitDevicePath } from '../os/devices.js';
+import { schemeOf } from '../schemes/index.js';
 import { ustateNumber } from './contents.js';
 import type { Expectation } from './schema/expectation.js';
 import type { Simulation } from './simulation.js';
@@ -113,7 +115,7 @@ export function findMismatches({ device, lastCommand }: Simulation, expected: Ex
     'device-tree': () => boot?.deviceTree,
     'last-reset': () => device.lastReset,
     boots: () => device.lastBoot?.number ?? 0,
-    'update-state': () => updateStateOf(board),
+    'update-state': () => schemeOf(board).readState(board),
     'firmware-version': () => capsules && readEsrt(board, capsules).version,
     capsule: () => lastCapsuleResult(board.variables)?.status,
     exit: () => lastCommand?.exit,

@@ -1,9 +1,9 @@
 // Runs a scenario to its end or its first failure.
 import { InputError } from '../base/errors.js';
+import { type DiskLayout, envsOf, layoutOf } from '../board/observe.js';
+import { type Boot, bootsOf } from '../board/timeline.js';
 import type { EnvSummary } from '../bootloader/events.js';
 import type { DeviceState } from '../device/device.js';
-import { type DiskLayout, envsOf, layoutOf } from '../device/observe.js';
-import { type Boot, bootsOf } from '../device/timeline.js';
 import { FACTORY } from '../os/systems/system.js';
 import { describeStep } from './describe.js';
 import { findMismatches, type Mismatch } from './expect.js';

@@ -1,7 +1,9 @@
 // A device that takes a scenario's steps.
+
 import { parseDuration } from '../base/units.js';
 import { Device, type Recording } from '../device/device.js';
 import { type CommandResult, runCommand } from '../os/command.js';
+import { schemeOf } from '../schemes/index.js';
 import { assemble } from './assemble.js';
 import { installedName, type Scenario } from './scenario.js';
 import type { Step } from './schema/steps.js';
@@ -9,7 +11,6 @@ import { requireState, type StepContext } from './steps/context.js';
 import { attachStep, damageStep, detachStep, writeStep } from './steps/disks.js';
 import { capsuleStep, updateKeysStep } from './steps/firmware.js';
 import { runTool } from './steps/run.js';
-import { acknowledgeStep, installStep } from './steps/update.js';
 
 export interface Performed extends Recording {
   /** Undefined for a step that is no command, and for one that the power cut short. */
@@ -33,11 +34,17 @@ function changePower(step: Step, context: StepContext): boolean {
 
 function runAsCommand(step: Step, context: StepContext): CommandResult {
   if (step.run !== undefined) return runTool(step.run, context);
-  if (step.install !== undefined) return installStep(step.install, context);
-  if ('acknowledge' in step) return acknowledgeStep(context);
-  if ('confirm' in step) {
-    requireState(context, 'confirm');
-    return context.board.runBgSetenv(['-c']);
+  const { board } = context;
+  if (step.install !== undefined) {
+    requireState(context, 'install');
+    const request = typeof step.install === 'string' ? { system: step.install } : step.install;
+    board.remember({ kind: 'install', system: request.system });
+    return schemeOf(board).install(board, request);
+  }
+  for (const action of ['confirm', 'acknowledge'] as const) {
+    if (!(action in step)) continue;
+    requireState(context, action);
+    return schemeOf(board)[action](board);
   }
   return runCommand(Object.keys(step)[0] ?? '', () => {
     if (step.write) writeStep(step.write, context);

@@ -1,6 +1,6 @@
 // The table that was observed with SWUpdate 2022.12, row by row.
 import { describe, expect, it } from 'vitest';
-import { envsOf } from '../../src/device/observe.js';
+import { envsOf } from '../../src/board/observe.js';
 import { envFile } from '../support/conformance.js';
 import { openSimulation, twoSlots } from '../support/devices.js';
 

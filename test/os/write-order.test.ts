@@ -1,6 +1,6 @@
 // The ranges of cuts that were measured on Linux 6.1.
 import { describe, expect, it } from 'vitest';
-import { envAt } from '../../src/device/observe.js';
+import { envAt } from '../../src/board/observe.js';
 import { deviceAfter, openSimulation, twoSlots } from '../support/devices.js';
 
 const UPDATE = { run: 'bg_setenv -u -k C:BOOT0:K.EFI -a sys=new -s INSTALLED' };

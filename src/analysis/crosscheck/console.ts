@@ -1,6 +1,7 @@
 // What a real boot did, read from the firmware's and the loader's console messages.
+
+import type { Boot } from '../../board/timeline.js';
 import { PROBE_CLOSING, PROBE_OPENING } from '../../bootloader/stand-ins.js';
-import type { Boot } from '../../device/timeline.js';
 import type { QemuResult } from './qemu.js';
 
 /** A stub that fails says so well within this time, and our probe prints sooner still. */

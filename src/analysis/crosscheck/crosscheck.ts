@@ -2,12 +2,12 @@
 import { join } from 'node:path';
 import { Bytes } from '../../base/bytes.js';
 import { digest } from '../../base/checksums.js';
+import type { Board, BoardSpec } from '../../board/board.js';
+import { envAt } from '../../board/observe.js';
+import { type Boot, bootedEnv, lastEventOf } from '../../board/timeline.js';
 import { describeEnvState } from '../../bootloader/config-partition.js';
 import { recognise } from '../../bootloader/recognise.js';
-import type { Board, BoardSpec } from '../../device/board.js';
 import { Device } from '../../device/device.js';
-import { envAt } from '../../device/observe.js';
-import { type Boot, bootedEnv, lastEventOf } from '../../device/timeline.js';
 import { FatVolume } from '../../disk/fat/volume.js';
 import { openFile, replaceFile, withTemporaryFolder } from '../../disk/host-files.js';
 import { readKernelMark } from '../../os/systems/generated.js';

@@ -1,5 +1,5 @@
 // Catches a device just before each of its boots, so that each can be repeated by itself.
-import type { Board, BoardSpec } from '../../device/board.js';
+import type { Board, BoardSpec } from '../../board/board.js';
 import { Disk } from '../../disk/disk.js';
 import { type Failure, openScenario, runSteps } from '../../scenario/run.js';
 import type { Scenario } from '../../scenario/scenario.js';

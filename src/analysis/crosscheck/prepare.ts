@@ -2,9 +2,9 @@
 import { existsSync } from 'node:fs';
 import type { Bytes } from '../../base/bytes.js';
 import { FormatError, InputError, parseInput } from '../../base/errors.js';
+import type { Board, BoardSpec } from '../../board/board.js';
 import { recognise } from '../../bootloader/recognise.js';
 import { isStandInLoader } from '../../bootloader/stand-ins.js';
-import type { Board, BoardSpec } from '../../device/board.js';
 import { FatEditor, FatError } from '../../disk/fat/editor.js';
 import { writeFile } from '../../disk/fat/files.js';
 import { FatVolume } from '../../disk/fat/volume.js';

@@ -1,9 +1,9 @@
 // A cut in plain words.
+
 import { unique } from '../../base/text.js';
-import { describeEnvState } from '../../bootloader/config-partition.js';
 import type { Device, Recording } from '../../device/device.js';
-import { envsOf } from '../../device/observe.js';
 import type { Cut } from '../../disk/write-log.js';
+import { schemeOf } from '../../schemes/index.js';
 
 /** What the sectors from `from` to `to` belong to. */
 export function describeWriting({ entries }: Recording, from: number, to: number): string {
@@ -22,9 +22,8 @@ export function describeDisk(device: Device, recording: Recording, cuts: readonl
   const states = new Map<string, string[]>();
   for (const cut of cuts) {
     device.cut(recording, cut);
-    for (const env of envsOf(device.board)) {
-      const name = `the env in ${env.volume.label}`;
-      states.set(name, unique([...(states.get(name) ?? []), describeEnvState(env)]));
+    for (const [name, state] of schemeOf(device.board).describeState(device.board)) {
+      states.set(name, unique([...(states.get(name) ?? []), state]));
     }
   }
   const [{ after, lost = [] }] = cuts;

@@ -1,5 +1,5 @@
 // One scenario under exploration: its run without a cut, and the units of work that cover its cuts.
-import { type DiskLayout, layoutOf } from '../../device/observe.js';
+import { type DiskLayout, layoutOf } from '../../board/observe.js';
 import { describeFailure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/run.js';
 import type { Performed, Simulation } from '../../scenario/simulation.js';
 import { summarise } from './findings.js';
@@ -43,7 +43,7 @@ export class Explorer {
       this.baseline.push({
         result: summariseStep(simulation, step, performed),
         recording: performed,
-        leavesData: board.hasUnwrittenData(),
+        leavesData: board.linux.hasUnwrittenData,
       });
       if (!failure) continue;
       const place = failure.line > 0 ? `${scenario.file}:${failure.line}` : `step ${failure.step}`;

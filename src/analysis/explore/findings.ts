@@ -2,7 +2,7 @@
 import { count, unique } from '../../base/text.js';
 import type { Cut } from '../../disk/write-log.js';
 import type { StepResult } from '../../scenario/run.js';
-import type { KnownFinding } from '../../scenario/schema/scenario.js';
+import type { KnownFinding } from '../../scenario/schema/explore.js';
 import type { Performed } from '../../scenario/simulation.js';
 import { describeDisk, describeWriting } from './describe-cut.js';
 import type { Explorer } from './explorer.js';

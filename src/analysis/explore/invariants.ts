@@ -1,51 +1,7 @@
 // The invariants that depend on what happened before the cut.
-import type { EnvSummary } from '../../bootloader/events.js';
-import { type Boot, bootedEnv, lastEventOf, linksOf, type Timeline } from '../../device/timeline.js';
-import { FACTORY } from '../../os/systems/system.js';
-
-const placeOf = ({ volume }: EnvSummary): string => `${volume.disk}/${volume.partition}`;
-const targetOf = (env: EnvSummary | undefined): string => `${env?.kernel}\0${env?.args}`;
-const countsAsNew = (env: EnvSummary): boolean => !env.problem && env.revision > 0;
-
-/** A rollback is known by its env, since on a user's image both slots may be `factory`, and by the system's name. */
-class Rollbacks {
-  private readonly envs = new Map<string, string>();
-  private readonly systems = new Set<string>();
-  private readonly lastStarted = new Map<string, string>();
-
-  install(system: string): void {
-    this.systems.delete(system);
-  }
-
-  /** Returns whether this boot starts something that was rolled back. */
-  boot(boot: Boot): boolean {
-    let onTrial = false;
-    let newest: EnvSummary | undefined;
-    for (const event of boot.events) {
-      if (event.type === 'env-selected') {
-        onTrial = event.rule === 'trial';
-        newest = event.envs[event.newest];
-        for (const env of event.envs) {
-          if (countsAsNew(env)) this.envs.delete(placeOf(env));
-          else if (!env.problem && env.ustate === 'FAILED') this.markFailed(env);
-        }
-      }
-      if (event.type === 'env-written' && event.ustate === 'FAILED' && newest) this.markFailed(newest);
-    }
-    const env = bootedEnv(boot);
-    if (!env || boot.outcome !== 'started') return false;
-    if (boot.system !== null) this.lastStarted.set(placeOf(env), boot.system);
-    if (onTrial && boot.system !== null) this.systems.delete(boot.system);
-    return this.envs.get(placeOf(env)) === targetOf(env) || this.systems.has(boot.system ?? '');
-  }
-
-  private markFailed(env: EnvSummary): void {
-    if (this.envs.has(placeOf(env))) return;
-    this.envs.set(placeOf(env), targetOf(env));
-    const system = this.lastStarted.get(placeOf(env));
-    if (system !== undefined && system !== FACTORY) this.systems.add(system);
-  }
-}
+import type { Board } from '../../board/board.js';
+import { type Boot, lastEventOf, linksOf } from '../../board/timeline.js';
+import { schemeOf } from '../../schemes/index.js';
 
 export interface History {
   /** A boot after the first cut that started something rolled back. */
@@ -55,24 +11,17 @@ export interface History {
 }
 
 /** `firstRecoveryBoot` is the number of the first boot after the first cut. */
-export function readHistory(timeline: Timeline | undefined, firstRecoveryBoot: number): History {
-  const rollbacks = new Rollbacks();
+export function readHistory(board: Board, firstRecoveryBoot: number): History {
+  const rollbacks = schemeOf(board).history.followRollbacks();
   let comeback: Boot | undefined;
   let confirmed: Boot | undefined;
-  for (const { happening, lastBoot } of linksOf(timeline)) {
+  for (const { happening, lastBoot } of linksOf(board.timeline)) {
     if (happening.kind === 'install') rollbacks.install(happening.system);
     if (happening.kind === 'confirmed') confirmed = lastBoot;
     if (happening.kind === 'boot' && rollbacks.boot(happening.boot) && happening.boot.number >= firstRecoveryBoot)
       comeback ??= happening.boot;
   }
   return { comeback, confirmed };
-}
-
-/** The confirmed system must run, unless a later update has taken over. */
-export function honoursConfirmation(confirmed: Boot, now: Boot): boolean {
-  const [then, env] = [bootedEnv(confirmed), bootedEnv(now)];
-  if (then && env && countsAsNew(env) && env.revision > then.revision) return true;
-  return now.system === confirmed.system && targetOf(env) === targetOf(then);
 }
 
 export const mixesSystems = (boot: Boot | undefined): boolean => lastEventOf(boot, 'root-mismatch') !== undefined;

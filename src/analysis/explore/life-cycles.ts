@@ -1,9 +1,10 @@
 // The scenarios that are explored when there is only an image.
-import { updateStateOf } from '../../device/observe.js';
+
 import type { Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions, SystemOptions } from '../../scenario/schema/device.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import { Simulation } from '../../scenario/simulation.js';
+import { schemeOf } from '../../schemes/index.js';
 import { SETTLE } from './recovery.js';
 import type { Cycle } from './types.js';
 
@@ -29,7 +30,7 @@ export async function usualLifeCycles(device: DeviceOptions, file: string): Prom
   const start: Step[] = [
     POWER_ON,
     { expect: { state: 'running' } },
-    ...(updateStateOf(board) === 'TESTING' ? [CONFIRM] : []),
+    ...(schemeOf(board).readState(board) === 'TESTING' ? [CONFIRM] : []),
   ];
   const update = (name: string): Step[] => [{ install: name }, REBOOT, CONFIRM];
   const good = [...start, ...update('good-update')];

@@ -1,6 +1,7 @@
 // The simulation is deterministic, so two cuts end alike if they differ only in bytes that the recovery never read.
+
+import { firstCutAfter } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
-import { firstCutAfter } from '../../device/timeline.js';
 import type { Disk, ReadTrace } from '../../disk/disk.js';
 import type { DiskWrite } from '../../disk/write-log.js';
 import type { LeakedClusters } from './leaked-clusters.js';

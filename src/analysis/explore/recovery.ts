@@ -1,13 +1,15 @@
 // What is done to a device after a cut, and what must hold then.
+
+import type { Board } from '../../board/board.js';
+import { type Boot, bootsOf, lastEventOf } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
-import { updateStateOf } from '../../device/observe.js';
-import { type Boot, bootedEnv, bootsOf, lastEventOf } from '../../device/timeline.js';
 import { describeValue } from '../../scenario/describe.js';
 import { findMismatches } from '../../scenario/expect.js';
 import type { Expectation } from '../../scenario/schema/expectation.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import type { Simulation } from '../../scenario/simulation.js';
-import { honoursConfirmation, mixesSystems, readHistory } from './invariants.js';
+import { schemeOf } from '../../schemes/index.js';
+import { mixesSystems, readHistory } from './invariants.js';
 import type { Outcome, Violation } from './types.js';
 
 /** Three rounds of the longest watchdog that an env can ask for. Waiting costs nothing. */
@@ -38,17 +40,17 @@ const outcomeOf = ({ device }: Simulation): Outcome => ({
   system: device.lastBoot?.system ?? null,
 });
 
-function nameOf(boot: Boot | undefined): string {
-  const env = bootedEnv(boot);
-  return `${boot?.system ?? 'a damaged kernel'}${env ? ` (env ${env.volume.label})` : ''}`;
+function nameOf(board: Board, boot: Boot | undefined): string {
+  const choice = schemeOf(board).history.nameChoice(boot);
+  return `${boot?.system ?? 'a damaged kernel'}${choice ? ` (${choice})` : ''}`;
 }
 
-function whyNothingBoots(boot: Boot | undefined): string {
+function whyNothingBoots(board: Board, boot: Boot | undefined): string {
   const stuck = lastEventOf(boot, 'firmware-stuck');
   if (stuck) return `the firmware does not come up, because ${stuck.reason}`;
-  const env = bootedEnv(boot);
+  const badChoice = schemeOf(board).history.whyNothingBoots(boot);
   const failure = boot?.events.find((event) => event.type === 'load-failed' && event.volume);
-  if (env?.kernel === '') return `the loader takes the env in ${env.volume.label}, which names no kernel`;
+  if (badChoice) return badChoice;
   if (failure?.type === 'load-failed')
     return `${failure.path} on ${failure.volume?.label} cannot be loaded, because ${failure.reason}`;
   return (
@@ -62,23 +64,34 @@ function whyNothingBoots(boot: Boot | undefined): string {
 function describeTrouble({ device }: Simulation): string | undefined {
   const { state, lastBoot } = device;
   if (state === 'running')
-    return mixesSystems(lastBoot) ? `${nameOf(lastBoot)} runs with the root of ${lastBoot?.root}` : undefined;
-  if (lastBoot?.outcome !== 'started') return `nothing boots: ${whyNothingBoots(lastBoot)}`;
+    return mixesSystems(lastBoot)
+      ? `${nameOf(device.board, lastBoot)} runs with the root of ${lastBoot?.root}`
+      : undefined;
+  if (lastBoot?.outcome !== 'started') return `nothing boots: ${whyNothingBoots(device.board, lastBoot)}`;
   const reason = lastEventOf(lastBoot, 'system-started')?.reason;
-  return `${nameOf(lastBoot)} starts and ${state === 'hung' ? 'hangs for good' : 'resets for ever'}${reason ? `: ${reason}` : ''}`;
+  return `${nameOf(device.board, lastBoot)} starts and ${state === 'hung' ? 'hangs for good' : 'resets for ever'}${reason ? `: ${reason}` : ''}`;
 }
 
 function checkSettled(simulation: Simulation, plan: RecoveryPlan): [invariant: string, detail: string][] {
   const { device } = simulation;
-  const { comeback, confirmed } = readHistory(device.board.timeline, plan.firstRecoveryBoot);
+  const { comeback, confirmed } = readHistory(device.board, plan.firstRecoveryBoot);
   const { lastBoot } = device;
   const broken: [string, string][] = [];
   const trouble = describeTrouble(simulation);
   if (trouble) broken.push(['boots', trouble]);
-  if (comeback) broken.push(['failed-stays-out', `${nameOf(comeback)}, which was rolled back, starts again`]);
+  if (comeback)
+    broken.push(['failed-stays-out', `${nameOf(device.board, comeback)}, which was rolled back, starts again`]);
   // Where nothing runs, `boots` has said so already.
-  if (device.state === 'running' && confirmed && lastBoot && !honoursConfirmation(confirmed, lastBoot)) {
-    broken.push(['confirmed-stays', `${nameOf(lastBoot)} runs, although ${nameOf(confirmed)} was confirmed`]);
+  if (
+    device.state === 'running' &&
+    confirmed &&
+    lastBoot &&
+    !schemeOf(device.board).history.honoursConfirmation(confirmed, lastBoot)
+  ) {
+    broken.push([
+      'confirmed-stays',
+      `${nameOf(device.board, lastBoot)} runs, although ${nameOf(device.board, confirmed)} was confirmed`,
+    ]);
   }
   for (const [name, expectation] of Object.entries(plan.invariants)) {
     const [mismatch] = findMismatches(simulation, expectation);
@@ -103,13 +116,14 @@ export function recover(simulation: Simulation, plan: RecoveryPlan): Recovery {
     return recording.command?.exit ? recording.command.stderr.trim() : undefined;
   };
   const tryUpdate = (probe: string): string | undefined => {
-    const state = updateStateOf(device.board);
+    const state = schemeOf(device.board).readState(device.board);
     if (state === 'TESTING') take({ confirm: null });
     if (state === 'FAILED') take({ acknowledge: null });
     for (const step of [{ install: probe }, { reboot: null }, { confirm: null }, { reboot: null }]) {
       const problem = take(step) ?? describeTrouble(simulation);
       if (problem) return problem;
-      if ('reboot' in step && device.lastBoot?.system !== probe) return `${nameOf(device.lastBoot)} runs instead`;
+      if ('reboot' in step && device.lastBoot?.system !== probe)
+        return `${nameOf(device.board, device.lastBoot)} runs instead`;
     }
     return undefined;
   };

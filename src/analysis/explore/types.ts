@@ -1,5 +1,5 @@
+import type { DiskLayout } from '../../board/observe.js';
 import type { DeviceState } from '../../device/device.js';
-import type { DiskLayout } from '../../device/observe.js';
 import type { Cut } from '../../disk/write-log.js';
 import type { StepResult } from '../../scenario/run.js';
 import type { Scenario } from '../../scenario/scenario.js';

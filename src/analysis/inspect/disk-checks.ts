@@ -1,7 +1,9 @@
 // Partition tables, file systems, labels and the loader's file.
+
+import type { Board } from '../../board/board.js';
+import { error, type InspectionFinding, warning } from '../../board/inspection-finding.js';
+import { type Boot, lastEventOf } from '../../board/timeline.js';
 import { recognise } from '../../bootloader/recognise.js';
-import type { Board } from '../../device/board.js';
-import { type Boot, lastEventOf } from '../../device/timeline.js';
 import type { Disk } from '../../disk/disk.js';
 import { FEWEST_FAT32_CLUSTERS } from '../../disk/fat/geometry.js';
 import { FatVolume, isDirectory } from '../../disk/fat/volume.js';
@@ -10,7 +12,6 @@ import { isEsp } from '../../disk/partition.js';
 import { type Place, readPartitionTable } from '../../disk/partition-table.js';
 import { asPe } from '../../firmware/load-image.js';
 import { defaultBootPath } from '../../firmware/platform.js';
-import { error, type InspectionFinding, warning } from './finding.js';
 
 const RELABEL = 'Write it as UTF-16LE with no byte-order mark or newline: printf NAME | iconv -t UTF-16LE > EFILABEL';
 

@@ -4,7 +4,7 @@ import { whyNotExpressible } from '../../analysis/crosscheck/prepare.js';
 import { findQemu } from '../../analysis/crosscheck/qemu.js';
 import { InputError } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import type { BoardSpec } from '../../device/board.js';
+import type { BoardSpec } from '../../board/board.js';
 import { showComparison } from '../../report/terminal/crosscheck.js';
 import { assemble } from '../../scenario/assemble.js';
 import type { Scenario } from '../../scenario/scenario.js';

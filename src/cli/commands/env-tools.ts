@@ -1,7 +1,7 @@
 // `setenv` and `printenv`: the real tools' command lines, with our own options mixed in.
 import { statSync } from 'node:fs';
 import { InputError } from '../../base/errors.js';
-import { Board } from '../../device/board.js';
+import { Board } from '../../board/board.js';
 import { openFile, replaceFile } from '../../disk/host-files.js';
 import { writeBack } from '../../disk/image-file.js';
 import { CommandFailure } from '../../os/command.js';

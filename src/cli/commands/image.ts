@@ -1,7 +1,7 @@
 import { InputError } from '../../base/errors.js';
 import { suggest } from '../../base/text.js';
 import { formatSize } from '../../base/units.js';
-import { layoutOf } from '../../device/observe.js';
+import { layoutOf } from '../../board/observe.js';
 import { replaceFile, writeOutput } from '../../disk/host-files.js';
 import { findMisreadFiles } from '../../disk/verify.js';
 import { showScenario } from '../../report/terminal/run.js';

@@ -1,10 +1,10 @@
 // The parts that both reports have: the disk's layout and the timeline.
 import { count, unique } from '../../base/text.js';
 import { formatSize } from '../../base/units.js';
+import type { DiskLayout } from '../../board/observe.js';
+import type { Boot } from '../../board/timeline.js';
 import { ENV_PROBLEMS } from '../../bootloader/config-partition.js';
 import type { EnvSummary } from '../../bootloader/events.js';
-import type { DiskLayout } from '../../device/observe.js';
-import type { Boot } from '../../device/timeline.js';
 import type { StepResult } from '../../scenario/run.js';
 import { explainBoot, headline } from '../explain.js';
 import { html, type Markup } from './markup.js';

@@ -1,5 +1,5 @@
-import type { BoardSpec } from '../../device/board.js';
-import type { Boot } from '../../device/timeline.js';
+import type { BoardSpec } from '../../board/board.js';
+import type { Boot } from '../../board/timeline.js';
 import { explainBoot, headline } from '../explain.js';
 import type { Page } from './page.js';
 

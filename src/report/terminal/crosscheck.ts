@@ -1,5 +1,5 @@
 import type { Comparison } from '../../analysis/crosscheck/crosscheck.js';
-import { lastEventOf } from '../../device/timeline.js';
+import { lastEventOf } from '../../board/timeline.js';
 import { describeValue } from '../../scenario/describe.js';
 import { describeOutcome } from '../explain.js';
 import type { Page } from './page.js';

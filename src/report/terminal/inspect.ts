@@ -1,8 +1,8 @@
 import type { Inspection } from '../../analysis/inspect/inspect.js';
 import { count } from '../../base/text.js';
 import { formatSize } from '../../base/units.js';
+import type { DiskLayout } from '../../board/observe.js';
 import { describeEnvState } from '../../bootloader/config-partition.js';
-import type { DiskLayout } from '../../device/observe.js';
 import { describeOutcome } from '../explain.js';
 import type { Page } from './page.js';
 

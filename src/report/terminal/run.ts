@@ -1,5 +1,5 @@
 import { count, unique } from '../../base/text.js';
-import type { Boot } from '../../device/timeline.js';
+import type { Boot } from '../../board/timeline.js';
 import { describeValue } from '../../scenario/describe.js';
 import type { Failure, ScenarioResult } from '../../scenario/run.js';
 import { explainEvent, isCaveat } from '../explain.js';

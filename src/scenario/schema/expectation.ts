@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import { RESET_CAUSES } from '../../board/timeline.js';
 import { USTATE_NAMES } from '../../bootloader/env.js';
 import { DEVICE_STATES } from '../../device/device.js';
-import { RESET_CAUSES } from '../../device/timeline.js';
 import { STATUS_CODES, type Status } from '../../firmware/status.js';
 import { ustate } from './disks.js';
 import { duration, flag, integer, map, name, notEmpty, oneOf, text, uint32 } from './values.js';

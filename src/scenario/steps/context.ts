@@ -1,4 +1,4 @@
-import type { Board } from '../../device/board.js';
+import type { Board } from '../../board/board.js';
 import type { Device, DeviceState } from '../../device/device.js';
 import type { ContentContext } from '../contents.js';
 import type { Scenario } from '../scenario.js';

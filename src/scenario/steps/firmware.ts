@@ -15,10 +15,10 @@ import { SIGNATURE_TYPES, type SignatureEntry } from '../../formats/signature-li
 import { testKey } from '../../formats/test-keys.js';
 import { CommandFailure } from '../../os/command.js';
 import { signerOf } from '../contents.js';
+import { CAPSULE_TEST_KEY } from '../firmware.js';
 import { HASH_PREFIX, isHostPath, type KeyReference, listOf } from '../host-path.js';
 import { firstTestKey, readKey } from '../keys.js';
 import type { Step } from '../schema/steps.js';
-import { CAPSULE_TEST_KEY } from '../settings.js';
 import type { StepContext } from './context.js';
 
 const GENERATED_FIRMWARE_SIZE = 64 * KIB;

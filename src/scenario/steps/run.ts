@@ -1,11 +1,12 @@
 // The built-in tools of `run:` steps.
+
 import { splitWords } from '../../base/shell-words.js';
 import type { DeviceState } from '../../device/device.js';
 import { type CommandResult, runCommand } from '../../os/command.js';
 import { bcfg } from '../../os/tools/bcfg.js';
-import { bgPrintenv } from '../../os/tools/bg-printenv.js';
 import { efibootmgr } from '../../os/tools/efibootmgr.js';
 import { efidebug, uBootSetenv } from '../../os/tools/u-boot-commands.js';
+import { SCHEMES } from '../../schemes/index.js';
 import { requireState, type StepContext } from './context.js';
 
 /** On a device that is off, a Linux tool works as it would from another machine. */
@@ -18,8 +19,12 @@ interface Tool {
 }
 
 const TOOLS: Record<string, Tool> = {
-  bg_setenv: { states: LINUX, run: (argv, { board }) => board.runBgSetenv(argv) },
-  bg_printenv: { states: LINUX, run: (argv, { board }) => bgPrintenv(argv, board.toolHost) },
+  ...Object.fromEntries(
+    SCHEMES.flatMap(({ tools }) => Object.entries(tools)).map(([name, run]): [string, Tool] => [
+      name,
+      { states: LINUX, run: (argv, { board }) => run(argv, board) },
+    ]),
+  ),
   efibootmgr: { states: LINUX, run: (argv, { board }) => efibootmgr(argv, board.linux) },
   sync: { states: LINUX, run: (_argv, { board }) => runCommand('sync', () => board.linux.sync()) },
   bcfg: { states: FIRMWARE_PROMPT, run: (argv, { board }) => bcfg(argv, board) },

@@ -1,16 +1,17 @@
 // Whether the kernel that an env names would start.
+
+import type { Board } from '../../board/board.js';
+import { error, type InspectionFinding, info, warning } from '../../board/inspection-finding.js';
 import type { EnvSummary, LoaderEvent } from '../../bootloader/events.js';
 import { matchingVolumes, parseKernelPath, resolveKernelPath } from '../../bootloader/kernel-path.js';
-import { createExecutor } from '../../bootloader/programs.js';
+import { startKernel } from '../../bootloader/programs.js';
 import { recognise } from '../../bootloader/recognise.js';
-import type { Board } from '../../device/board.js';
-import type { StartedKernel } from '../../firmware/boot-services.js';
+import type { Execute } from '../../firmware/boot-services.js';
 import { asPe, type LoadedImage, loadImage } from '../../firmware/load-image.js';
 import { Session } from '../../firmware/session.js';
 import { isRefusal, type Refusal } from '../../firmware/status.js';
 import type { Volume } from '../../firmware/volume.js';
 import { type SystemEvent, startSystem } from '../../os/systems/start.js';
-import { error, type InspectionFinding, info, warning } from './finding.js';
 
 export interface LoaderView {
   readonly board: Board;
@@ -83,8 +84,9 @@ function* checkStart({ board }: LoaderView, env: EnvSummary, image: LoadedImage)
   if (program.kind === 'loader' || program.kind === 'other-bootloader') return;
   const events: (LoaderEvent | SystemEvent)[] = [];
   const emit = (event: LoaderEvent | SystemEvent): void => void events.push(event);
-  const enter = (kernel: StartedKernel) => ({ kind: 'kernel', kernel }) as const;
-  const exit = new Session(board, 1, createExecutor(board.spec.loader, emit, enter), emit).startImage(image, env.args);
+  const execute: Execute = (image, loadOptions, services) =>
+    startKernel({ image, loadOptions, services, emit }, program);
+  const exit = new Session(board, 1, execute, emit).startImage(image, env.args);
   if (exit.kind === 'kernel' && board.spec.catalogue) startSystem(board.linux, board.spec.catalogue, exit.kernel, emit);
   const kernel = `The kernel of the env in ${env.volume.label}`;
   for (const event of events) {

@@ -1,6 +1,7 @@
 // The envs, each by itself and against each other.
 import { LIMITS } from '../../base/limits.js';
 import { count } from '../../base/text.js';
+import { error, type InspectionFinding, warning } from '../../board/inspection-finding.js';
 import { ENV_PROBLEMS } from '../../bootloader/config-partition.js';
 import { decodeEnv, envFileSize, USTATE, userSizeOf } from '../../bootloader/env.js';
 import type { EnvSummary } from '../../bootloader/events.js';
@@ -9,7 +10,6 @@ import { ATTR_READ_ONLY } from '../../disk/fat/directory.js';
 import type { Volume } from '../../firmware/volume.js';
 import { readAsTools } from '../../os/env-access.js';
 import { whyToolsOverlook } from '../../os/env-files.js';
-import { error, type InspectionFinding, warning } from './finding.js';
 import { checkKernel, checkWatchdog, type LoaderView } from './kernel-checks.js';
 
 const LARGEST_ENV = 32 << 20;

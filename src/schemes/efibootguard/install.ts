@@ -1,8 +1,9 @@
 // The steps that SWUpdate takes.
+
 import { getOrCreate } from '../../base/cache.js';
 import { InputError } from '../../base/errors.js';
-import type { Board } from '../../device/board.js';
-import { bootedEnv } from '../../device/timeline.js';
+import type { Board } from '../../board/board.js';
+import { bootedEnv } from '../../board/timeline.js';
 import type { Disk } from '../../disk/disk.js';
 import { type CommandResult, runCommand } from '../../os/command.js';
 import { LibEbgEnv } from '../../os/libebgenv.js';
@@ -13,10 +14,7 @@ import { install, KILLED } from '../../os/swupdate/installer.js';
 import type { Update } from '../../os/swupdate/update.js';
 import { generatedUpdate } from '../../os/systems/generated-update.js';
 import { deriveSlots, type Slot } from '../../os/systems/slots.js';
-import type { Step } from '../schema/steps.js';
-import { requireState, type StepContext } from './context.js';
-
-type InstallOptions = Exclude<Step['install'], string | undefined>;
+import type { InstallRequest } from '../scheme.js';
 
 function daemonOf(board: Board): EnvBackend {
   board.swupdate ??= createBackend(board.spec.swupdate, new LibEbgEnv(board.toolHost.findEnvFiles, board.spec.tools));
@@ -25,10 +23,11 @@ function daemonOf(board: Board): EnvBackend {
 
 const slotsByDisk = new WeakMap<Disk, Slot[]>();
 
-function updateFor(options: InstallOptions, { board, device, catalogue, systems }: StepContext): Update {
-  const system = catalogue.get(options.system);
-  const env = bootedEnv(device.lastBoot);
-  const home = board.media[env?.volume.disk ?? device.lastBoot?.kernel?.disk ?? 0] as Disk;
+function updateFor(options: InstallRequest, board: Board): Update {
+  const system = board.catalogue.get(options.system);
+  const lastBoot = board.timeline?.lastBoot;
+  const env = bootedEnv(lastBoot);
+  const home = board.media[env?.volume.disk ?? lastBoot?.kernel?.disk ?? 0] as Disk;
   const handlers: HandlerContext = {
     linux: board.linux,
     home,
@@ -41,7 +40,7 @@ function updateFor(options: InstallOptions, { board, device, catalogue, systems 
         `${system.name} comes as a bundle, which decides itself how it is installed and what is wrong with it`,
       );
     }
-    return updateFromBundle(system.bundle, systems[system.name] ?? {}, handlers);
+    return updateFromBundle(system.bundle, system.swupdate ?? {}, handlers);
   }
   const slots = getOrCreate(slotsByDisk, home, () => deriveSlots(home, board.spec.tools));
   const running = slots.findIndex(({ kernelFile }) => kernelFile === env?.kernel);
@@ -54,14 +53,10 @@ function updateFor(options: InstallOptions, { board, device, catalogue, systems 
   );
 }
 
-export function installStep(given: NonNullable<Step['install']>, context: StepContext): CommandResult {
-  requireState(context, 'install');
-  const { board } = context;
-  const options = typeof given === 'string' ? { system: given } : given;
-  board.remember({ kind: 'install', system: options.system });
+export function installSystem(board: Board, options: InstallRequest): CommandResult {
   if (options.restart) board.swupdate = undefined;
   const result = runCommand('swupdate', () => {
-    const update = updateFor(options, context);
+    const update = updateFor(options, board);
     const markers = {
       stateMarker: update.stateMarker && options['state-marker'] !== false,
       transactionMarker: update.transactionMarker && options['transaction-marker'] !== false,
@@ -72,7 +67,4 @@ export function installStep(given: NonNullable<Step['install']>, context: StepCo
   return result;
 }
 
-export function acknowledgeStep(context: StepContext): CommandResult {
-  requireState(context, 'acknowledge');
-  return runCommand('swupdate', () => daemonOf(context.board).acknowledge());
-}
+export const acknowledge = (board: Board): CommandResult => runCommand('swupdate', () => daemonOf(board).acknowledge());

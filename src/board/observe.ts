@@ -1,14 +1,12 @@
 // Looks at a device's disks without changing them.
 import { readEnvFile, summarise } from '../bootloader/config-partition.js';
-import type { Env, UpdateState } from '../bootloader/env.js';
+import type { Env } from '../bootloader/env.js';
 import type { EnvSummary } from '../bootloader/events.js';
 import type { Disk } from '../disk/disk.js';
 import { FatVolume } from '../disk/fat/volume.js';
 import { customLabel, nameOf } from '../disk/labels.js';
 import { PARTITION_TYPES } from '../disk/partition.js';
 import { type Place, placesOf, readPartitionTable } from '../disk/partition-table.js';
-import { peekEnvs } from '../os/env-files.js';
-import { globalStateOf } from '../os/libebgenv.js';
 import type { Board } from './board.js';
 
 /** The env as it is on the disk, which a page cache may be ahead of. */
@@ -23,12 +21,6 @@ export function envAt({ spec }: Board, place: Place): { env: Env; summary: EnvSu
 
 export const envsOf = (board: Board): EnvSummary[] =>
   board.linux.places().flatMap((place) => envAt(board, place)?.summary ?? []);
-
-/** libebgenv's global state. */
-export function updateStateOf({ linux, spec }: Board): UpdateState {
-  const envs = peekEnvs(linux, spec.tools);
-  return envs ? globalStateOf(envs) : 'UNKNOWN';
-}
 
 export interface PartitionLayout {
   readonly number: number | null;

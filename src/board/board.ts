@@ -1,0 +1,105 @@
+import type { LoaderSettings } from '../bootloader/programs.js';
+import type { Disk } from '../disk/disk.js';
+import { WriteLog } from '../disk/write-log.js';
+import type { StartedKernel } from '../firmware/boot-services.js';
+import { newFlash } from '../firmware/flash.js';
+import type { FirmwareSettings, Platform } from '../firmware/platform.js';
+import { Variables } from '../firmware/variables.js';
+import type { Variable } from '../formats/variable-store.js';
+import { DeviceFiles } from '../os/device-files.js';
+import { envFilesOf } from '../os/env-files.js';
+import { Linux, type Mount } from '../os/linux.js';
+import type { EnvBackend, SwUpdateVersion } from '../os/swupdate/env-backend.js';
+import type { Catalogue } from '../os/systems/catalogue.js';
+import type { StartedSystem } from '../os/systems/start.js';
+import type { ToolSettings } from '../os/tool-versions.js';
+import type { ToolHost } from '../os/tools/env-tool.js';
+
+import { extend, type Happening, type Timeline } from './timeline.js';
+
+export interface BoardSpec {
+  readonly firmware: FirmwareSettings;
+  readonly loader: LoaderSettings;
+  readonly tools: ToolSettings;
+  readonly swupdate: SwUpdateVersion;
+  /** The partitions that a running system keeps mounted. */
+  readonly mounted: readonly string[];
+  readonly disks: readonly { readonly disk: Disk; readonly attached: boolean }[];
+  readonly variables: readonly Variable[];
+  /** Without one, the simulation ends where the kernel starts. */
+  readonly catalogue: Catalogue | undefined;
+}
+
+/** What the running system is, and where it came from. */
+export interface RunningSystem {
+  readonly kernel: StartedKernel;
+  readonly started: StartedSystem | undefined;
+}
+
+const copyMounts = (mounts: readonly Mount[]): Mount[] =>
+  mounts.map((mount) => ({ ...mount, pending: [...mount.pending] }));
+export class Board implements Platform {
+  readonly settings: FirmwareSettings;
+  readonly log = new WriteLog();
+  readonly variables: Variables;
+  readonly flash = newFlash();
+  /** Every disk, attached or not, and the flash. */
+  readonly media: readonly Disk[];
+  readonly linux = new Linux(this);
+  readonly files = new DeviceFiles(this.linux);
+  readonly toolHost: ToolHost;
+  disks: readonly Disk[];
+  timeline: Timeline | undefined;
+  session: RunningSystem | undefined;
+  /** SWUpdate's daemon, from its first use until the system stops. */
+  swupdate: EnvBackend | undefined;
+  /** Lets an observer see the device as each boot finds it. */
+  beforeBoot: (() => void) | undefined;
+
+  constructor(readonly spec: BoardSpec) {
+    this.settings = spec.firmware;
+    this.variables = new Variables(this.log, spec.variables);
+    this.disks = spec.disks.filter(({ attached }) => attached).map(({ disk }) => disk);
+    this.media = [...spec.disks.map(({ disk }) => disk), this.flash];
+    this.media.forEach((disk, index) => {
+      disk.index = index;
+      disk.log = this.log;
+    });
+    this.toolHost = { settings: spec.tools, findEnvFiles: envFilesOf(this.linux, spec.tools), files: this.files };
+  }
+
+  /** For steps: a device that takes them has systems. */
+  get catalogue(): Catalogue {
+    return this.spec.catalogue as Catalogue;
+  }
+
+  /** Returns the function that brings this moment back, as often as it is called. */
+  snapshot(): () => void {
+    const { disks, timeline, session } = this;
+    const { stored, volatile } = this.variables;
+    const contents = this.media.map((disk) => [disk, disk.contents] as const);
+    const mounts = copyMounts(this.linux.mounts);
+    const swupdate = this.swupdate?.clone();
+    return () => {
+      for (const [disk, bytes] of contents) disk.contents = bytes;
+      Object.assign(this.variables, { stored, volatile });
+      Object.assign(this, { disks, timeline, session, swupdate: swupdate?.clone() });
+      this.linux.mounts = copyMounts(mounts);
+    };
+  }
+
+  remember(happening: Happening): void {
+    this.timeline = extend(this.timeline, happening, this.log.sectors);
+  }
+
+  note(message: string): void {
+    this.remember({ kind: 'note', message });
+  }
+
+  loseMemory(): void {
+    this.linux.mounts = [];
+    this.swupdate = undefined;
+    this.session = undefined;
+    this.variables.reset();
+  }
+}

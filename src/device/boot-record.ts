@@ -1,0 +1,45 @@
+// What a finished boot is remembered as.
+import { fromUtf16 } from '../base/text.js';
+import type { Board } from '../board/board.js';
+import type { Boot, BootEvent } from '../board/timeline.js';
+import { PART_UUID_VARIABLE } from '../bootloader/loader-interface.js';
+import type { FirmwareRun } from '../firmware/firmware.js';
+
+/** The loader's word counts, and else a stub's or Secure Boot's. */
+function statusOf(events: readonly BootEvent[]): Boot['status'] {
+  let status: Boot['status'] = null;
+  for (const event of events) {
+    if (event.type === 'loader-failed' || event.type === 'stub-failed' || event.type === 'start-failed')
+      status = event.status;
+    const refused =
+      event.type === 'load-failed' &&
+      (event.status === 'EFI_ACCESS_DENIED' || event.status === 'EFI_SECURITY_VIOLATION');
+    if (refused) status ??= event.status;
+  }
+  return status;
+}
+
+export function recordOfBoot(
+  { session, variables }: Board,
+  { exit, loaderWatchdog }: FirmwareRun,
+  { number, cause, time, events }: Pick<Boot, 'number' | 'cause' | 'time' | 'events'>,
+): Boot {
+  const { kernel, started } = session ?? {};
+  const uuid = kernel && variables.get(...PART_UUID_VARIABLE);
+  return {
+    number,
+    cause,
+    time,
+    outcome: kernel ? 'started' : exit?.kind === 'reset' ? 'reset' : 'no-os',
+    status: kernel ? null : statusOf(events),
+    kernel: kernel ? { ...kernel.image.volume.ref, path: kernel.image.path } : null,
+    args: kernel?.commandLine ?? null,
+    watchdog: loaderWatchdog ?? null,
+    loaderDevicePartUuid: uuid ? fromUtf16(uuid) : null,
+    initrd: kernel?.initrd ?? null,
+    deviceTree: kernel?.deviceTree ?? null,
+    system: started?.system?.name ?? null,
+    root: started?.rootOwner ?? null,
+    events,
+  };
+}

@@ -1,0 +1,90 @@
+// What the state machine's actions do to a board.
+import { SECOND } from '../base/units.js';
+import type { Board } from '../board/board.js';
+import type { Boot, BootEvent, ResetCause } from '../board/timeline.js';
+import { FatError } from '../disk/fat/editor.js';
+import type { Exit, StartedKernel } from '../firmware/boot-services.js';
+import { type FirmwareRun, runFirmware } from '../firmware/firmware.js';
+import { CommandFailure } from '../os/command.js';
+import { startSystem } from '../os/systems/start.js';
+import { DEFAULT_BOOT_TIME } from '../os/systems/system.js';
+import { createExecutor } from '../schemes/execute.js';
+import { schemeOf } from '../schemes/index.js';
+import { recordOfBoot } from './boot-record.js';
+import type { Course, Hardware } from './machine.js';
+
+const milliseconds = (seconds: number | undefined): number | undefined =>
+  seconds === undefined ? undefined : seconds * SECOND;
+
+function enterKernel(board: Board, kernel: StartedKernel, emit: (event: BootEvent) => void): Exit {
+  const { catalogue } = board.spec;
+  const started = catalogue && startSystem(board.linux, catalogue, kernel, emit);
+  if (started?.ends === 'error') return { kind: 'returned', status: 'EFI_LOAD_ERROR' };
+  board.session = { kernel, started };
+  return started?.ends === 'hang-early' ? { kind: 'hung' } : { kind: 'kernel', kernel };
+}
+
+function courseOf(board: Board, run: FirmwareRun, boot: Boot): Course {
+  const { exit } = run;
+  const { flakyLoads, ownWatchdog } = board.settings.profile;
+  const started = exit?.kind === 'kernel' ? board.session?.started : undefined;
+  const watchdogTimeout = milliseconds(run.loaderWatchdog ?? (ownWatchdog || undefined));
+  const inTime =
+    watchdogTimeout !== undefined && watchdogTimeout <= DEFAULT_BOOT_TIME ? watchdogTimeout / 2 : DEFAULT_BOOT_TIME;
+  const afterKernel = started?.ends === 'hang' || started?.ends === 'panic' ? started.ends : 'up';
+  return {
+    ends: !exit ? 'no-os' : exit.kind === 'kernel' ? afterKernel : exit.kind === 'reset' ? 'reset' : 'stuck',
+    resetCause: exit?.kind === 'reset' ? exit.cause : undefined,
+    elapsed: run.elapsed * SECOND,
+    watchdogExpires: milliseconds(run.watchdogExpires),
+    bootWatchdogExpires: milliseconds(run.bootWatchdogExpires),
+    watchdogTimeout,
+    after: started?.after ?? inTime,
+    panicTimeout: milliseconds(started?.panicTimeout),
+    system: started?.system && {
+      feedsWatchdog: started.system.feedsWatchdog,
+      confirmAfter: started.system.confirmAfter,
+    },
+    fingerprint: () => JSON.stringify([boot.events, flakyLoads && boot.number % flakyLoads]),
+  };
+}
+
+function bootBoard(board: Board, cause: ResetCause, now: number): Course {
+  board.loseMemory();
+  board.beforeBoot?.();
+  const number = (board.timeline?.lastBoot?.number ?? 0) + 1;
+  const events: BootEvent[] = [];
+  const emit = (event: BootEvent): void => void events.push(event);
+  const execute = createExecutor(board, emit, (kernel) => enterKernel(board, kernel, emit));
+  const run = runFirmware(board, number, execute, emit);
+  const boot = recordOfBoot(board, run, { number, cause, time: now / SECOND, events });
+  board.remember({ kind: 'boot', boot });
+  return courseOf(board, run, boot);
+}
+
+function mountPartitions(board: Board): void {
+  for (const name of board.spec.mounted) {
+    try {
+      board.linux.mount(board.files.place(name));
+    } catch (error) {
+      if (!(error instanceof CommandFailure || error instanceof FatError)) throw error;
+      board.note(`Cannot mount ${name}: ${error.message}`);
+    }
+  }
+}
+
+function confirm(board: Board): void {
+  const { exit, stderr } = schemeOf(board).confirm(board);
+  if (exit !== 0) board.note(`The automatic confirmation failed: ${stderr.trim()}`);
+}
+
+/** Functions only: xstate walks through the objects of a context when it saves one. */
+export const effectsOf = (board: Board): Hardware => ({
+  boot: (cause, now) => bootBoard(board, cause, now),
+  startUserSpace: () => mountPartitions(board),
+  confirm: () => confirm(board),
+  hasUnwrittenData: () => board.linux.hasUnwrittenData,
+  writeBack: () => board.linux.writeBack(),
+  shutDown: () => board.linux.unmountAll(),
+  loseMemory: () => board.loseMemory(),
+});
