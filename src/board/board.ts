@@ -1,3 +1,4 @@
+import type { Assumption } from '../base/assumption.js';
 import type { LoaderSettings } from '../bootloader/programs.js';
 import type { Disk } from '../disk/disk.js';
 import { WriteLog } from '../disk/write-log.js';
@@ -26,6 +27,8 @@ export interface BoardSpec {
   readonly mounted: readonly string[];
   readonly disks: readonly { readonly disk: Disk; readonly attached: boolean }[];
   readonly variables: readonly Variable[];
+  /** Made while the device was put together. */
+  readonly assumptions: readonly Assumption[];
   /** Without one, the simulation ends where the kernel starts. */
   readonly catalogue: Catalogue | undefined;
 }
@@ -90,6 +93,10 @@ export class Board implements Platform {
 
   remember(happening: Happening): void {
     this.timeline = extend(this.timeline, happening, this.log.sectors);
+  }
+
+  assume(assumption: Assumption): void {
+    this.remember({ kind: 'assumption', assumption });
   }
 
   note(message: string): void {

@@ -1,4 +1,5 @@
 // What has happened to a device.
+import { type Assumption, uniqueAssumptions } from '../base/assumption.js';
 import type { LoaderEvent } from '../bootloader/events.js';
 import type { Status } from '../firmware/status.js';
 import type { SystemEvent } from '../os/systems/start.js';
@@ -52,6 +53,7 @@ export type Happening =
   | { readonly kind: 'boot'; readonly boot: Boot }
   | { readonly kind: 'install'; readonly system: string }
   | { readonly kind: 'confirmed' }
+  | { readonly kind: 'assumption'; readonly assumption: Assumption }
   | { readonly kind: 'note'; readonly message: string };
 
 /** A list that grows at its end and never changes, so that keeping one link is a snapshot. */
@@ -91,3 +93,17 @@ export function bootedEnv(boot: Boot | undefined) {
   const selection = lastEventOf(boot, 'env-selected');
   return selection?.envs[selection.booted];
 }
+
+export const assumptionsOfBoot = ({ events }: Boot): Assumption[] =>
+  uniqueAssumptions(events.filter((event): event is BootEvent & Assumption => 'fix' in event));
+
+export const assumptionsOf = (links: readonly Timeline[]): Assumption[] =>
+  uniqueAssumptions(
+    links.flatMap(({ happening }) =>
+      happening.kind === 'boot'
+        ? assumptionsOfBoot(happening.boot)
+        : happening.kind === 'assumption'
+          ? happening.assumption
+          : [],
+    ),
+  );

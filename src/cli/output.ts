@@ -14,3 +14,7 @@ export function tell({ json }: { json?: boolean }, show: (page: Page) => void): 
 export function printJson({ json }: { json?: boolean }, value: unknown): void {
   if (json) process.stdout.write(toJson(value));
 }
+
+/** With `--strict`, a result that rests on an assumption is a failure. */
+export const statusOf = (passed: boolean, { strict }: { strict?: boolean }, assumptions: readonly unknown[]): number =>
+  passed && !(strict && assumptions.length > 0) ? EXIT.ok : EXIT.failed;

@@ -1,15 +1,13 @@
 // The commands and their options. Each command's code is loaded only when it runs, to keep start-up short.
+
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { LIMITS } from '../base/limits.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
-import { DEVICE_FLAGS, type Parse, parseNamed, parseShard, wholeNumber, withDeviceFlag } from './flags.js';
+import { exploreOptions } from './explore-options.js';
+import { DEVICE_FLAGS, wholeNumber, withDeviceFlag } from './flags.js';
+import { json, reports, shard, strict, valued } from './options.js';
 import { packageFile } from './package-files.js';
-
-const DEFAULT_SAMPLES = 100;
-
-const valued = <T>(flags: string, help: string, parse: Parse<T>): Option =>
-  new Option(flags, help).argParser((text) => parseNamed(flags.split(' ')[0] as string, parse, text));
 
 /** `finish` gets the command's exit status. */
 export function createProgram(finish: (status: number) => void): Command {
@@ -44,13 +42,6 @@ export function createProgram(finish: (status: number) => void): Command {
     }
     return command.action(async () => finish(await (await load()).run(command.args, command.opts() as Flags, device)));
   };
-  const json = new Option('--json', 'print one JSON document and nothing else');
-  const reports = [
-    json,
-    new Option('--junit <FILE>', 'write a JUnit report'),
-    new Option('--html <FILE>', 'write a self-contained HTML report'),
-  ];
-  const shard = valued('--shard <I/N>', 'do the Ith of N parts of the work', parseShard);
   const boots = valued('--boots <N>', 'how many times to power on (default: 1)', wholeNumber(1, LIMITS.steps));
   const loaderFile = new Option('--loader-file <FILE>', 'the real loader to put on the disk');
 
@@ -61,6 +52,7 @@ export function createProgram(finish: (status: number) => void): Command {
       ...reports,
       new Option('--grep <PATTERN>', 'only those whose name matches'),
       shard,
+      strict,
       new Option('--watch', 'run again when a file changes'),
     ],
     () => import('./commands/run.js'),
@@ -68,39 +60,19 @@ export function createProgram(finish: (status: number) => void): Command {
   define(
     'boot <IMAGE...>',
     'power on without confirming, and explain each choice',
-    [boots, new Option('--write', 'store what the boots write in the images'), json],
+    [boots, new Option('--write', 'store what the boots write in the images'), strict, json],
     () => import('./commands/boot.js'),
   );
   define(
     'inspect <IMAGE...>',
     'show the disk as the loader sees it, and what is wrong with it',
-    [json],
+    [strict, json],
     () => import('./commands/inspect.js'),
   );
   define(
     'explore <SCENARIO|IMAGE...>',
     'cut the power at every write',
-    [
-      valued(
-        '--cuts <N>',
-        'also cut during the recovery, up to N cuts in all (default: 1)',
-        wholeNumber(1, LIMITS.cuts),
-      ),
-      new Option('--out <DIR>', 'write a scenario and a disk image for each finding'),
-      valued('--torn [N]', 'also try N torn sectors in each step', wholeNumber(0, 100_000)).preset(
-        String(DEFAULT_SAMPLES),
-      ),
-      valued(
-        '--reorder [N]',
-        'also try N reorderings of unflushed writes in each step',
-        wholeNumber(0, 100_000),
-      ).preset(String(DEFAULT_SAMPLES)),
-      valued('--seed <N>', 'for --torn and --reorder (default: 1)', wholeNumber(0, 2 ** 32)),
-      valued('--jobs <N>', 'threads (default: one for each core)', wholeNumber(1, 1024)),
-      new Option('--no-merge', 'simulate every cut by itself'),
-      shard,
-      ...reports,
-    ],
+    exploreOptions,
     () => import('./commands/explore.js'),
   );
   define(

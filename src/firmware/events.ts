@@ -1,3 +1,4 @@
+import type { Assumption } from '../base/assumption.js';
 import type { Status } from './status.js';
 
 export interface VolumeRef {
@@ -28,6 +29,7 @@ export type FirmwareEvent =
   | { readonly type: 'nothing-to-boot'; readonly ends: 'shell' | 'menu' | 'key' | 'prompt' }
   | { readonly type: 'firmware-stuck'; readonly reason: string }
   | { readonly type: 'capsule'; readonly file: string; readonly status: Status | null; readonly reason: string }
+  | ({ readonly type: 'assumption' } & Assumption)
   | { readonly type: 'warning'; readonly message: string };
 
 export type Emit = (event: FirmwareEvent) => void;

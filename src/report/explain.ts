@@ -49,7 +49,10 @@ const FATES = {
   'hang-early': 'hangs before it leaves the firmware',
 };
 
-const EXPLANATIONS: { [Type in BootEvent['type']]: (event: EventOf<Type>) => string | string[] } = {
+/** An event with a message explains itself. */
+const EXPLANATIONS: {
+  [Type in Exclude<BootEvent, { message: string }>['type']]: (event: EventOf<Type>) => string | string[];
+} = {
   'gpt-damaged': ({ disk, copy, repaired }) =>
     `The ${copy} GPT of disk ${disk} is damaged or cut off; the firmware ${repaired ? 'rewrites it from' : 'uses'} the other copy.`,
   'disk-unreadable': ({ disk, reason }) => `The firmware finds no partition on disk ${disk}: ${reason}.`,
@@ -64,7 +67,6 @@ const EXPLANATIONS: { [Type in BootEvent['type']]: (event: EventOf<Type>) => str
   'nothing-to-boot': ({ ends }) => `The firmware has nothing more to try, and ${ENDINGS[ends]}.`,
   'firmware-stuck': ({ reason }) => `The firmware is stuck: ${reason}.`,
   capsule: ({ file, status, reason }) => `Capsule ${file}: ${reason} (${status ?? 'no result is recorded'}).`,
-  warning: ({ message }) => message,
   'loader-started': ({ version, versionFrom, volume }) =>
     `EFI Boot Guard ${version} (${VERSION_SOURCES[versionFrom]}) starts from ${volume.label} on disk ${volume.disk}.`,
   'env-ignored': ({ volume }) =>
@@ -96,7 +98,9 @@ const EXPLANATIONS: { [Type in BootEvent['type']]: (event: EventOf<Type>) => str
 };
 
 export const explainEvent = (event: BootEvent): string[] =>
-  [(EXPLANATIONS[event.type] as (event: BootEvent) => string | string[])(event)].flat();
+  'message' in event
+    ? [event.message]
+    : [(EXPLANATIONS[event.type] as (event: BootEvent) => string | string[])(event)].flat();
 
 /** Events that a reader should see even when the scenario passes. */
 export const isCaveat = ({ type }: BootEvent): boolean =>

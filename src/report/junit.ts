@@ -1,5 +1,7 @@
 // JUnit XML, in the subset that GitLab and Jenkins both read. Times are 0, so that the same run gives the same file.
+
 import type { Exploration } from '../analysis/explore/types.js';
+import type { Assumption } from '../base/assumption.js';
 import { unique } from '../base/text.js';
 import { describeFailure, type ScenarioResult } from '../scenario/run.js';
 import { findingTitle, searchSummary } from './findings.js';
@@ -64,17 +66,31 @@ function rendered(show: (page: Page) => void): string {
   return page.take();
 }
 
-export const runJunit = (results: readonly ScenarioResult[]): string =>
+/** One case for each, which fails only under `--strict`. */
+const assumptionCases = (
+  suite: string,
+  subject: string,
+  assumptions: readonly Assumption[],
+  strict: boolean,
+): TestCase[] =>
+  assumptions.map(({ code, message, fix }, index) => {
+    const text = `assumed: ${message} [${code}]\nfix: ${fix}`;
+    const name = `${subject}: assumption ${index + 1}: ${code}`;
+    return { suite, name, output: strict ? '' : text, failure: strict ? { message, text } : undefined };
+  });
+
+export const runJunit = (results: readonly ScenarioResult[], strict = false): string =>
   document(
-    results.map((result) => {
+    results.flatMap((result) => {
       const { file, name, failure } = result;
       const message = failure ? `${file}:${failure.line}: ${describeFailure(failure)}` : '';
-      return {
+      const run = {
         suite: file,
         name,
         output: warningsOf(result).join('\n'),
         failure: failure ? { message, text: rendered((page) => showFailure(page, result)) } : undefined,
       };
+      return [run, ...assumptionCases(file, name, result.assumptions, strict)];
     }),
   );
 

@@ -99,6 +99,7 @@ export async function assemble(
     mounted: options.mounted ?? [],
     disks,
     variables,
+    assumptions: [],
     catalogue,
   };
   return { spec, context };

@@ -1,7 +1,9 @@
 // Runs a scenario to its end or its first failure.
+
+import { type Assumption, uniqueAssumptions } from '../base/assumption.js';
 import { InputError } from '../base/errors.js';
 import { type DiskLayout, envsOf, layoutOf } from '../board/observe.js';
-import { type Boot, bootsOf } from '../board/timeline.js';
+import { assumptionsOf, type Boot, bootsOf } from '../board/timeline.js';
 import type { EnvSummary } from '../bootloader/events.js';
 import type { DeviceState } from '../device/device.js';
 import { FACTORY } from '../os/systems/system.js';
@@ -20,6 +22,7 @@ export interface StepResult {
   readonly command: { readonly exit: number; readonly stdout: string; readonly stderr: string } | null;
   readonly boots: readonly Boot[];
   readonly warnings: readonly string[];
+  readonly assumptions: readonly Assumption[];
   /** Afterwards. */
   readonly state: DeviceState;
   readonly envs: readonly EnvSummary[];
@@ -38,6 +41,7 @@ export interface ScenarioResult {
   readonly passed: boolean;
   readonly failure: Failure | null;
   readonly warnings: readonly string[];
+  readonly assumptions: readonly Assumption[];
   readonly disks: readonly DiskLayout[];
   readonly steps: readonly StepResult[];
 }
@@ -81,6 +85,7 @@ export function summariseStep(
     command: command ? { exit: command.exit, stdout: command.stdout.toString(), stderr: command.stderr } : null,
     boots: bootsOf(links),
     warnings,
+    assumptions: assumptionsOf(links),
     state: device.state,
     envs: envsOf(device.board),
   };
@@ -139,6 +144,7 @@ export function runSteps(simulation: Simulation, scenario: Scenario): ScenarioRe
     passed: !failure,
     failure: failure ?? null,
     warnings: unusedSystems(scenario),
+    assumptions: uniqueAssumptions([simulation.device.board.spec, ...steps].flatMap(({ assumptions }) => assumptions)),
     disks,
     steps,
   };

@@ -1,10 +1,12 @@
 // The disks as the loader sees them, and what is wrong with them.
 
+import { type Assumption, uniqueAssumptions } from '../../base/assumption.js';
 import { NotModelledError } from '../../base/errors.js';
 import type { BoardSpec } from '../../board/board.js';
 import { error, type InspectionFinding } from '../../board/inspection-finding.js';
 import { type DiskLayout, envsOf, layoutOf } from '../../board/observe.js';
 import type { Boot } from '../../board/timeline.js';
+import { assumptionsOfBoot } from '../../board/timeline.js';
 import type { EnvSummary } from '../../bootloader/events.js';
 import { Device } from '../../device/device.js';
 import { schemeOf } from '../../schemes/index.js';
@@ -12,6 +14,7 @@ import { checkLoader, checkTable, checkVolume } from './disk-checks.js';
 
 export interface Inspection {
   readonly findings: readonly InspectionFinding[];
+  readonly assumptions: readonly Assumption[];
   readonly disks: readonly DiskLayout[];
   readonly envs: readonly EnvSummary[];
   /** The next boot, and the one after it if nobody confirms. Null where the bootloader is not modelled. */
@@ -58,5 +61,9 @@ export function inspect(spec: BoardSpec): Inspection {
     );
   }
   findings.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
-  return { findings, disks, envs, next, ifThatFails };
+  const assumptions = uniqueAssumptions([
+    ...spec.assumptions,
+    ...[next, ifThatFails].flatMap((boot) => (boot ? assumptionsOfBoot(boot) : [])),
+  ]);
+  return { findings, assumptions, disks, envs, next, ifThatFails };
 }

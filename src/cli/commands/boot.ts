@@ -1,16 +1,19 @@
+import { uniqueAssumptions } from '../../base/assumption.js';
 import { InputError } from '../../base/errors.js';
 import { count } from '../../base/text.js';
+import { assumptionsOfBoot } from '../../board/timeline.js';
 import { Device } from '../../device/device.js';
 import { isCompressed, writeBack } from '../../disk/image-file.js';
+import { showAssumptions } from '../../report/terminal/assumptions.js';
 import { showBoot, showMachine } from '../../report/terminal/boots.js';
 import { assemble } from '../../scenario/assemble.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { imagesOf } from '../flags.js';
-import { EXIT, printJson, tell } from '../output.js';
+import { printJson, statusOf, tell } from '../output.js';
 
 export async function run(
   images: string[],
-  flags: { boots?: number; write?: boolean; json?: boolean },
+  flags: { boots?: number; write?: boolean; json?: boolean; strict?: boolean },
   options: DeviceOptions,
 ): Promise<number> {
   const compressed = flags.write && images.find(isCompressed);
@@ -27,7 +30,8 @@ export async function run(
   });
   const stored = flags.write ? disks.reduce((sum, disk) => sum + writeBack(disk.name, disk), 0) : 0;
 
-  printJson(flags, { boots });
+  const assumptions = uniqueAssumptions([...spec.assumptions, ...boots.flatMap(assumptionsOfBoot)]);
+  printJson(flags, { boots, assumptions });
   tell(flags, (page) => {
     showMachine(page, spec);
     for (const boot of boots) showBoot(page.blank(), boot);
@@ -36,7 +40,8 @@ export async function run(
       : flags.write
         ? `${count(stored, 'sector')} changed in the image.`
         : 'The image is untouched; --write stores what was written.';
+    showAssumptions(page.blank(), assumptions);
     page.blank().say(outcome, 0, 'dim');
   });
-  return boots.at(-1)?.outcome === 'started' ? EXIT.ok : EXIT.failed;
+  return statusOf(boots.at(-1)?.outcome === 'started', flags, assumptions);
 }

@@ -4,9 +4,13 @@ import { showInspection } from '../../report/terminal/inspect.js';
 import { assemble } from '../../scenario/assemble.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { imagesOf } from '../flags.js';
-import { EXIT, printJson, tell } from '../output.js';
+import { printJson, statusOf, tell } from '../output.js';
 
-export async function run(images: string[], flags: { json?: boolean }, options: DeviceOptions): Promise<number> {
+export async function run(
+  images: string[],
+  flags: { json?: boolean; strict?: boolean },
+  options: DeviceOptions,
+): Promise<number> {
   const { spec } = await assemble({ ...options, ...imagesOf(images) }, {}, true);
   const inspection = inspect(spec);
   printJson(flags, inspection);
@@ -14,5 +18,10 @@ export async function run(images: string[], flags: { json?: boolean }, options: 
     showMachine(page, spec);
     showInspection(page.blank(), inspection);
   });
-  return inspection.findings.some(({ severity }) => severity === 'error') ? EXIT.failed : EXIT.ok;
+  const { findings, assumptions } = inspection;
+  return statusOf(
+    findings.every(({ severity }) => severity !== 'error'),
+    flags,
+    assumptions,
+  );
 }

@@ -11,7 +11,7 @@ import type { Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { reportError } from '../errors.js';
 import { inShard, type Shard } from '../flags.js';
-import { EXIT, printJson, tell } from '../output.js';
+import { printJson, statusOf, tell } from '../output.js';
 
 const USUAL_PLACES = ['ebgsim.yaml', 'scenarios'];
 const POLL_MS = 200;
@@ -23,6 +23,7 @@ interface Flags {
   grep?: string;
   shard?: Shard;
   watch?: boolean;
+  strict?: boolean;
 }
 
 /** As plain text in any letter case, or as a regular expression. */
@@ -54,11 +55,15 @@ async function runOnce(paths: readonly string[], flags: Flags, options: DeviceOp
     tell(flags, (page) => showScenario(page, result));
   }
   tell(flags, (page) => showTotals(page, results));
-  if (flags.junit) writeOutput(flags.junit, runJunit(results));
+  if (flags.junit) writeOutput(flags.junit, runJunit(results, flags.strict));
   if (flags.html) writeOutput(flags.html, runHtml(results));
   const failed = results.filter(({ passed }) => !passed).length;
   printJson(flags, { passed: results.length - failed, failed, scenarios: results });
-  return failed > 0 ? EXIT.failed : EXIT.ok;
+  return statusOf(
+    failed === 0,
+    flags,
+    results.flatMap(({ assumptions }) => assumptions),
+  );
 }
 
 function orMissing(look: () => unknown): unknown {

@@ -1,5 +1,6 @@
 import { describeValue } from '../../scenario/describe.js';
 import type { ScenarioResult } from '../../scenario/run.js';
+import { assumptionCards } from './assumptions.js';
 import { diskLayouts, timeline } from './device.js';
 import { frame } from './frame.js';
 import { html, type Markup } from './markup.js';
@@ -18,7 +19,7 @@ export function runHtml(results: readonly ScenarioResult[]): string {
   const sections = results.map(
     (result) => html`<details${(!result.passed || results.length <= OPEN_UP_TO) && ' open'}>
 <summary><span class="${result.passed ? 'good' : 'bad'}">${result.passed ? 'PASS' : 'FAIL'}</span> ${result.name} <span class="soft">${result.file}</span></summary>
-${failureCard(result)}${result.warnings.map((warning) => html`<p class="warn">${warning}</p>`)}${diskLayouts(result.disks)}${timeline(result.steps)}</details>`,
+${failureCard(result)}${assumptionCards(result.assumptions)}${result.warnings.map((warning) => html`<p class="warn">${warning}</p>`)}${diskLayouts(result.disks)}${timeline(result.steps)}</details>`,
   );
   return frame(
     'ebgsim scenarios',

@@ -4,6 +4,7 @@ import { formatSize } from '../../base/units.js';
 import type { DiskLayout } from '../../board/observe.js';
 import { describeEnvState } from '../../bootloader/config-partition.js';
 import { describeOutcome } from '../explain.js';
+import { showAssumptions } from './assumptions.js';
 import type { Page } from './page.js';
 
 const SEVERITY_STYLES = { error: 'bad', warning: 'warn', info: 'dim' } as const;
@@ -26,7 +27,10 @@ function showDisk(page: Page, { name, size, sectorSize, table, partitions }: Dis
   page.table([['#', 'Size', 'Type', 'Name', 'Volume', 'FAT label', 'EFILABEL'], ...rows], 2).blank();
 }
 
-export function showInspection(page: Page, { disks, envs, next, ifThatFails, findings }: Inspection): void {
+export function showInspection(
+  page: Page,
+  { disks, envs, next, ifThatFails, findings, assumptions }: Inspection,
+): void {
   disks.forEach((disk, index) => void showDisk(page, disk, index));
   for (const env of envs) {
     page.say(
@@ -51,6 +55,8 @@ export function showInspection(page: Page, { disks, envs, next, ifThatFails, fin
   for (const { severity, code, message, fix } of findings) {
     page.item(severity, code, 0, SEVERITY_STYLES[severity]).say(message, 2).item('Fix:', fix, 2).blank();
   }
+  showAssumptions(page, assumptions);
+  page.blank();
   const amount = (severity: string): string =>
     count(findings.filter((finding) => finding.severity === severity).length, severity);
   page.say(`${amount('error')}, ${amount('warning')}`);

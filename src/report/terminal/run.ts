@@ -3,6 +3,7 @@ import type { Boot } from '../../board/timeline.js';
 import { describeValue } from '../../scenario/describe.js';
 import type { Failure, ScenarioResult } from '../../scenario/run.js';
 import { explainEvent, isCaveat } from '../explain.js';
+import { showAssumptions } from './assumptions.js';
 import { showBoot } from './boots.js';
 import type { Page } from './page.js';
 
@@ -47,6 +48,7 @@ export function showFailure(page: Page, { file, failure, steps }: ScenarioResult
 export function showScenario(page: Page, result: ScenarioResult): void {
   page.item(result.passed ? 'PASS' : 'FAIL', result.name, 0, result.passed ? 'good' : 'bad');
   for (const warning of warningsOf(result)) page.item('warning:', warning, 5, 'warn');
+  showAssumptions(page, result.assumptions, 5);
   showFailure(page, result);
   if (!result.passed) page.blank();
 }
