@@ -65,8 +65,10 @@ export function handOver(
   initrd: number | null,
   tree?: string,
 ): Exit {
-  const deviceTree = tree ?? (services.compatible === undefined ? null : 'firmware');
-  return { kind: 'kernel', kernel: { image, loadOptions, commandLine, initrd, deviceTree } };
+  const initrdData = initrd === null ? services.initrd : findSection(image.pe, '.initrd');
+  const { source = null, data: deviceTreeData } = services.deviceTree ?? {};
+  const handed = { initrd: initrdData?.size ?? null, initrdData, deviceTree: tree ?? source, deviceTreeData };
+  return { kind: 'kernel', kernel: { image, loadOptions, commandLine, ...handed } };
 }
 
 function announcePartition({ image, services }: StubContext): void {
@@ -124,6 +126,8 @@ export function runSystemdStub(context: StubContext): Exit {
   if (kernel.pe.majorImageVersion < 1 || kernel.pe.arch !== services.arch) {
     return fail(context, 'EFI_UNSUPPORTED', 'the inner kernel is too old, or for another architecture');
   }
+  if (initrd !== null && services.initrd)
+    return fail(context, 'EFI_ALREADY_STARTED', 'the loader has given an initrd, and the image has its own');
   announcePartition(context);
   const tree = trees.find(({ compatible }) => typeof compatible === 'string');
   return handOver(context, embedded ? commandLine : loadOptions, initrd, tree?.section);

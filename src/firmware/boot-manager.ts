@@ -10,6 +10,7 @@ import type { Exit } from './boot-services.js';
 import { defaultBootPath } from './platform.js';
 import type { Session } from './session.js';
 import { isRefusal } from './status.js';
+import { BOOT_TO_FW_UI, indicate, isIndicated } from './variable-services.js';
 import { BOOT_AND_RUNTIME, GLOBAL_VARIABLE } from './variables.js';
 import type { Volume } from './volume.js';
 
@@ -98,6 +99,12 @@ function* edk2Attempts(session: Session, entries: BootEntries): Generator<Attemp
 }
 
 function bootAsEdk2(session: Session, entries: BootEntries): Attempt {
+  const { variables } = session.platform;
+  if (isIndicated(variables, BOOT_TO_FW_UI)) {
+    indicate(variables, BOOT_TO_FW_UI, false);
+    session.emit({ type: 'nothing-to-boot', ends: 'menu' });
+    return undefined;
+  }
   for (const exit of edk2Attempts(session, entries)) {
     if (exit && exit.kind !== 'returned') return exit;
     if (exit?.status !== 'EFI_SUCCESS') continue;

@@ -1,7 +1,15 @@
+import type { Bytes } from '../base/bytes.js';
 import type { Arch } from '../formats/pe.js';
+import type { Variable } from '../formats/variable-store.js';
 import type { LoadedImage } from './load-image.js';
 import type { Refusal, Status } from './status.js';
 import type { Volume } from './volume.js';
+
+/** A flattened device tree. `source` is `firmware`, the section of a unified image, or the path of a loader's file. */
+export interface DeviceTree {
+  readonly source: string;
+  readonly data: Buffer;
+}
 
 export interface StartedKernel {
   readonly image: LoadedImage;
@@ -12,6 +20,9 @@ export interface StartedKernel {
   readonly initrd: number | null;
   /** The section that the device tree came from, or `firmware`. */
   readonly deviceTree: string | null;
+  /** The two themselves. */
+  readonly initrdData?: Bytes | undefined;
+  readonly deviceTreeData?: Buffer | undefined;
 }
 
 /** How a program ends. */
@@ -33,7 +44,22 @@ export interface BootServices {
   loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal;
   startImage(image: LoadedImage, loadOptions: string): Exit;
   getVariable(name: string, guid: string): Buffer | undefined;
+  findVariable(name: string, guid: string): Variable | undefined;
+  listVariables(): Variable[];
+  /** Empty data, or no attributes, delete. */
+  setVariable(name: string, guid: string, attributes: number, data: Buffer): Status;
   setVolatileVariable(name: string, guid: string, data: Buffer): Status;
+  /** SetWatchdogTimer. 0 stops it. */
+  setBootWatchdog(seconds: number): void;
+  /** Asks for the firmware's menu at the next boot, and gives the reset. Undefined where the firmware has no menu. */
+  resetToSetup(): Exit | undefined;
+  /** What a kernel would get now. A program that sets one puts the earlier value back before it returns. */
+  initrd: Bytes | undefined;
+  deviceTree: DeviceTree | undefined;
+  /** Whether there is an EFI_DT_FIXUP_PROTOCOL. */
+  readonly fixesUpDeviceTrees: boolean;
+  /** A program's own tree after that protocol's fix-ups, or as it is where there is none. This does not install it. */
+  fixUpDeviceTree(tree: DeviceTree): DeviceTree | Refusal;
   /** False where there is no supported device. */
   armWatchdog(seconds: number): boolean;
   /** Does not return if a watchdog expires meanwhile. */

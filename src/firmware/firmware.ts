@@ -5,6 +5,7 @@ import type { Emit } from './events.js';
 import { isFirmwareIntact } from './flash.js';
 import type { Platform } from './platform.js';
 import { Session, WatchdogExpired } from './session.js';
+import { publishFirmwareState } from './variable-services.js';
 import { connectVolumes, EndlessDirectory } from './volume.js';
 
 /** Times are in seconds since the reset. */
@@ -40,6 +41,7 @@ function boot(session: Session): Exit | undefined {
 /** From a reset until a kernel runs, the machine resets again, or the firmware gives up. */
 export function runFirmware(platform: Platform, bootNumber: number, execute: Execute, emit: Emit): FirmwareRun {
   platform.variables.reset();
+  publishFirmwareState(platform);
   const session = new Session(platform, bootNumber, execute, emit);
   const exit = boot(session);
   const { elapsed, watchdog, bootWatchdogExpires } = session;

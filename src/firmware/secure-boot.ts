@@ -30,11 +30,10 @@ import {
 } from '../formats/signature-list.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { Refusal } from './status.js';
-import { GLOBAL_VARIABLE, STORED, type Variables } from './variables.js';
+import { APPEND_WRITE, GLOBAL_VARIABLE, STORED, TIME_BASED_AUTHENTICATION, type Variables } from './variables.js';
 
 const IMAGE_SECURITY_DATABASE = 'D719B2CB-3D3A-4596-A3BC-DAD00E67656F';
-const AUTHENTICATED = STORED | 0x20;
-const APPEND_WRITE = 0x40;
+const AUTHENTICATED = STORED | TIME_BASED_AUTHENTICATION;
 const CERTIFICATE_HASHES = {
   sha256: SIGNATURE_TYPES.x509Sha256,
   sha384: SIGNATURE_TYPES.x509Sha384,
@@ -46,6 +45,9 @@ export type KeyVariable = (typeof KEY_VARIABLES)[number];
 
 const guidOf = (name: KeyVariable): string =>
   name === 'PK' || name === 'KEK' ? GLOBAL_VARIABLE : IMAGE_SECURITY_DATABASE;
+
+export const keyVariableOf = (name: string, guid: string): KeyVariable | undefined =>
+  KEY_VARIABLES.find((database) => database === name && guidOf(database) === guid);
 
 export const keyVariable = (name: KeyVariable, entries: readonly SignatureEntry[], time?: Buffer): Variable => ({
   name,

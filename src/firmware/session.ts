@@ -1,8 +1,12 @@
-import type { BootServices, Execute, Exit } from './boot-services.js';
+import type { Bytes } from '../base/bytes.js';
+import { buildDeviceTree, newNode } from '../formats/device-tree.js';
+import type { Variable } from '../formats/variable-store.js';
+import type { BootServices, DeviceTree, Execute, Exit } from './boot-services.js';
 import type { Emit } from './events.js';
 import { type LoadedImage, loadImage } from './load-image.js';
 import type { Platform } from './platform.js';
 import { isRefusal, type Refusal, type Status } from './status.js';
+import { BOOT_TO_FW_UI, indicate, setVariable } from './variable-services.js';
 import { BOOT_AND_RUNTIME } from './variables.js';
 import type { Volume } from './volume.js';
 
@@ -22,6 +26,9 @@ export class Session implements BootServices {
   readonly secureBoot;
   readonly compatible;
   readonly nullReadsAsZeros;
+  readonly fixesUpDeviceTrees;
+  initrd: Bytes | undefined;
+  deviceTree: DeviceTree | undefined;
   volumes: readonly Volume[] = [];
   elapsed = 0;
   watchdog: { readonly seconds: number; readonly expires: number } | undefined;
@@ -36,6 +43,11 @@ export class Session implements BootServices {
   ) {
     ({ arch: this.arch, secureBoot: this.secureBoot, compatible: this.compatible } = platform.settings);
     this.nullReadsAsZeros = platform.settings.profile.family === 'edk2';
+    this.fixesUpDeviceTrees = platform.settings.profile.family === 'u-boot';
+    if (this.compatible === undefined) return;
+    const root = newNode('');
+    root.properties.set('compatible', Buffer.from(`${this.compatible}\0`));
+    this.deviceTree = { source: 'firmware', data: buildDeviceTree(root) };
   }
 
   loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal {
@@ -71,9 +83,9 @@ export class Session implements BootServices {
 
   /** Starts an image as the boot manager does, under the boot watchdog. */
   startBootImage(image: LoadedImage, loadOptions: string, viaDefaultPath: boolean): Exit {
-    this.bootWatchdogExpires = this.elapsed + BOOT_WATCHDOG_SECONDS;
+    this.setBootWatchdog(BOOT_WATCHDOG_SECONDS);
     const exit = this.startImage(image, loadOptions, viaDefaultPath);
-    if (exit.kind !== 'hung') this.bootWatchdogExpires = Number.POSITIVE_INFINITY;
+    if (exit.kind !== 'hung') this.setBootWatchdog(0);
     if (exit.kind === 'returned') this.emit({ type: 'image-returned', status: exit.status });
     return exit;
   }
@@ -82,11 +94,36 @@ export class Session implements BootServices {
     return this.platform.variables.get(name, guid);
   }
 
+  findVariable(name: string, guid: string): Variable | undefined {
+    return this.platform.variables.find(name, guid);
+  }
+
+  listVariables(): Variable[] {
+    const { stored, volatile } = this.platform.variables;
+    return [...volatile.values(), ...stored.values()];
+  }
+
+  setVariable(name: string, guid: string, attributes: number, data: Buffer): Status {
+    return setVariable(this.platform, { name, guid, attributes, data })?.status ?? 'EFI_SUCCESS';
+  }
+
   setVolatileVariable(name: string, guid: string, data: Buffer): Status {
-    if (!this.platform.settings.profile.setsVariables) return 'EFI_UNSUPPORTED';
-    if (data.length === 0 && !this.getVariable(name, guid)) return 'EFI_NOT_FOUND';
-    this.platform.variables.set(name, data, guid, BOOT_AND_RUNTIME);
-    return 'EFI_SUCCESS';
+    return this.setVariable(name, guid, BOOT_AND_RUNTIME, data);
+  }
+
+  setBootWatchdog(seconds: number): void {
+    this.bootWatchdogExpires = seconds > 0 ? this.elapsed + seconds : Number.POSITIVE_INFINITY;
+  }
+
+  resetToSetup(): Exit | undefined {
+    const { family, setsVariables } = this.platform.settings.profile;
+    if (family !== 'edk2' || !setsVariables) return undefined;
+    indicate(this.platform.variables, BOOT_TO_FW_UI);
+    return { kind: 'reset', cause: 'loader' };
+  }
+
+  fixUpDeviceTree(tree: DeviceTree): DeviceTree | Refusal {
+    return tree;
   }
 
   armWatchdog(seconds: number): boolean {

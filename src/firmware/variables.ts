@@ -4,8 +4,12 @@ import type { Variable } from '../formats/variable-store.js';
 
 export const GLOBAL_VARIABLE = '8BE4DF61-93CA-11D2-AA0D-00E098032B8C';
 
-const NON_VOLATILE = 0x1;
-export const BOOT_AND_RUNTIME = 0x6;
+export const NON_VOLATILE = 0x1;
+export const BOOTSERVICE_ACCESS = 0x2;
+export const RUNTIME_ACCESS = 0x4;
+export const TIME_BASED_AUTHENTICATION = 0x20;
+export const APPEND_WRITE = 0x40;
+export const BOOT_AND_RUNTIME = BOOTSERVICE_ACCESS | RUNTIME_ACCESS;
 export const STORED = NON_VOLATILE | BOOT_AND_RUNTIME;
 
 type VariableMap = ReadonlyMap<string, Variable>;

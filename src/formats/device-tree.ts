@@ -9,6 +9,9 @@ const FDT_BEGIN_NODE = 1;
 const FDT_END_NODE = 2;
 const FDT_PROP = 3;
 const FDT_NOP = 4;
+const FDT_END = 9;
+const HEADER_SIZE = 40;
+const RESERVATION_SIZE = 16;
 
 export interface DeviceTreeNode {
   readonly name: string;
@@ -55,4 +58,39 @@ export function firstCompatible(buffer: Buffer): string {
   const compatible = parseDeviceTree(buffer).properties.get('compatible');
   if (!compatible) throw new FormatError('the device tree has no "compatible"');
   return fromCString(compatible);
+}
+
+export const newNode = (name: string): DeviceTreeNode => ({ name, properties: new Map(), children: [] });
+
+export function cells(...values: number[]): Buffer {
+  const buffer = Buffer.alloc(4 * values.length);
+  for (const [index, value] of values.entries()) buffer.writeUInt32BE(value, 4 * index);
+  return buffer;
+}
+
+/** `reservations` is the memory reservation block, less the entry that ends it. */
+export function buildDeviceTree(root: DeviceTreeNode, reservations: Buffer = Buffer.alloc(0), bootCpu = 0): Buffer {
+  const parts: Buffer[] = [];
+  const offsets = new Map<string, number>();
+  let names = '';
+  const padded = (data: Buffer): Buffer => Buffer.concat([data], alignUp(data.length, 4));
+  const add = (node: DeviceTreeNode): void => {
+    parts.push(cells(FDT_BEGIN_NODE), padded(Buffer.from(`${node.name}\0`, 'latin1')));
+    for (const [name, value] of node.properties) {
+      if (!offsets.has(name)) {
+        offsets.set(name, names.length);
+        names += `${name}\0`;
+      }
+      parts.push(cells(FDT_PROP, value.length, offsets.get(name) as number), padded(value));
+    }
+    node.children.forEach(add);
+    parts.push(cells(FDT_END_NODE));
+  };
+  add(root);
+  const structure = Buffer.concat([...parts, cells(FDT_END)]);
+  const structureAt = HEADER_SIZE + reservations.length + RESERVATION_SIZE;
+  const namesAt = structureAt + structure.length;
+  const layout = cells(FDT_MAGIC, namesAt + names.length, structureAt, namesAt, HEADER_SIZE);
+  const header = Buffer.concat([layout, cells(17, 16, bootCpu, names.length, structure.length)]);
+  return Buffer.concat([header, reservations, Buffer.alloc(RESERVATION_SIZE), structure, Buffer.from(names, 'latin1')]);
 }
