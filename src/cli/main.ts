@@ -1,3 +1,4 @@
+import { showProgressOn } from '../base/progress.js';
 import { reportError } from './errors.js';
 import { EXIT, printJson } from './output.js';
 
@@ -28,6 +29,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exit(EXIT.badInput);
 });
 
+showProgressOn(() => process.stderr);
 const argv = process.argv.slice(2);
 const flags = { json: argv[0] !== 'exec' && argv.includes('--json') };
 dispatch(argv, flags)
