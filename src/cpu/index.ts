@@ -1,8 +1,11 @@
 /** Interpreters for user-level x86-64 and AArch64. This layer knows nothing of UEFI. */
-
 import { NotModelledError } from '../base/errors.js';
+import { BlockCache } from './blocks.js';
 import type { Memory } from './memory.js';
 import type { Processor, ProcessorConfig } from './processor.js';
+import { X64 } from './x64/cpu.js';
+import { decode as decodeX64 } from './x64/decode.js';
+import { effects as x64Effects } from './x64/effects.js';
 
 export { Memory } from './memory.js';
 export type { Devices, HostFunction, Processor, ProcessorConfig } from './processor.js';
@@ -10,7 +13,10 @@ export { CpuStop, type Outcome } from './stop.js';
 
 export type Architecture = 'x64' | 'aa64';
 
+const x64Blocks = new BlockCache({ decode: decodeX64, effects: x64Effects });
+
 /** A processor that calls and is called by Microsoft's x64 convention, or by AAPCS64. */
-export function createProcessor(architecture: Architecture, _memory: Memory, _config: ProcessorConfig): Processor {
+export function createProcessor(architecture: Architecture, memory: Memory, config: ProcessorConfig): Processor {
+  if (architecture === 'x64') return new X64(memory, config, x64Blocks);
   throw new NotModelledError(`${architecture} machine code is not modelled`);
 }

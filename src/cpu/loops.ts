@@ -83,7 +83,7 @@ function evaluate({ constant, terms }: Sum, registers: Registers): number {
 
 /**
  * Does all rounds but the last, which is left to set the flags and the loaded register. Returns the bytes written: none
- * if the loop is short, would fault, or would overwrite its `code` or bytes that it has yet to copy.
+ * if the loop is short, or would overwrite its `code` or bytes that it has yet to copy.
  */
 export function skipRounds(
   loop: BulkLoop,
@@ -97,12 +97,12 @@ export function skipRounds(
   const length = rounds * size;
   const lowest = (address: Progression) => evaluate(address, registers) - (address.step < 0 ? length - size : 0);
   const to = lowest(target);
-  if (Number.isNaN(to) || !memory.isMapped(to, length) || (to < code.end && code.start < to + length)) return 0;
+  if (Number.isNaN(to) || (to < code.end && code.start < to + length)) return 0;
 
   if ('terms' in source) {
     const from = lowest(source);
     const lead = (to - from) * Math.sign(target.step);
-    if (Number.isNaN(from) || !memory.isMapped(from, length) || (lead > 0 && lead < length)) return 0;
+    if (Number.isNaN(from) || (lead > 0 && lead < length)) return 0;
     memory.copy(to, from, length);
   } else {
     fillWith(

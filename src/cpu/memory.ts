@@ -1,3 +1,4 @@
+import { upper } from './int64.js';
 import { type Access, fault } from './stop.js';
 
 const PAGE_BITS = 12;
@@ -23,10 +24,13 @@ const pageOf = (address: number) => address >>> PAGE_BITS;
 export class Memory {
   /** Changes whenever bytes that were passed to `watchCode` may have changed. */
   codeEpoch = ++epochs;
+  /** Called before an access faults. If it maps the address, the access goes on. */
+  onUnmapped: ((address: number) => void) | undefined = undefined;
   private readonly bytes: Buffer;
   private readonly view: DataView;
   private readonly pages: Uint8Array;
   private readonly writtenPages = new Set<number>();
+  private pagesEverMapped = 0;
 
   constructor(readonly limit: number) {
     const buffer = new ArrayBuffer(limit);
@@ -39,6 +43,7 @@ export class Memory {
   map(address: number, length: number): void {
     const [first, end] = this.pagesOf(address, length);
     for (let page = first; page < end; page++) this.pages[page] ||= MAPPED;
+    this.pagesEverMapped = Math.max(this.pagesEverMapped, end);
   }
 
   /** Unmaps every page that the range touches. */
@@ -55,7 +60,7 @@ export class Memory {
   reset(): void {
     for (const page of this.writtenPages) this.erase(page);
     this.writtenPages.clear();
-    this.pages.fill(0);
+    this.pages.fill(0, 0, this.pagesEverMapped);
     this.codeEpoch = ++epochs;
   }
 
@@ -117,6 +122,24 @@ export class Memory {
     }
   }
 
+  /** The halves of 1, 2, 4 or 8 bytes, extended with zeros. */
+  readSized(address: number, size: number): number {
+    this.beforeRead(address, size);
+    const { view } = this;
+    upper.half = size === 8 ? view.getInt32(address + 4, true) : 0;
+    if (size >= 4) return view.getInt32(address, true);
+    return size === 2 ? view.getUint16(address, true) : view.getUint8(address);
+  }
+
+  writeSized(address: number, size: number, low: number, high: number): void {
+    this.beforeWrite(address, size);
+    const { view } = this;
+    if (size === 8) view.setInt32(address + 4, high, true);
+    if (size >= 4) view.setInt32(address, low, true);
+    else if (size === 2) view.setUint16(address, low, true);
+    else view.setUint8(address, low);
+  }
+
   /** A view, not a copy. Writing to it would go unnoticed: `writable` is for that. */
   read(address: number, length: number): Buffer {
     this.check('read', address, length);
@@ -160,8 +183,12 @@ export class Memory {
 
   /** Throws a fault unless the whole range is mapped. */
   check(access: Access, address: number, length: number): void {
-    const wild = this.firstUnmapped(address, length);
-    if (wild !== undefined) throw fault(access, BigInt.asUintN(64, BigInt(wild)));
+    let wild = this.firstUnmapped(address, length);
+    while (wild !== undefined) {
+      if (wild >= 0 && wild < this.limit) this.onUnmapped?.(wild);
+      if (!this.isMapped(wild, 1)) throw fault(access, BigInt.asUintN(64, BigInt(wild)));
+      wild = this.firstUnmapped(wild, address + length - wild);
+    }
   }
 
   private beforeRead(address: number, size: number): void {

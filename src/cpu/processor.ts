@@ -2,7 +2,7 @@ import type { Block, BlockCache, Instruction } from './blocks.js';
 import { toBigInt, toNumber, upper } from './int64.js';
 import { skipRounds } from './loops.js';
 import type { Memory } from './memory.js';
-import { Registers } from './registers.js';
+import { Registers, Vectors } from './registers.js';
 import { CpuStop, exception } from './stop.js';
 
 /** Runs in place of guest code. What it returns is the result of the guest's call. */
@@ -32,6 +32,8 @@ const DEEPEST_NESTING = 64;
 const BYTES_PER_INSTRUCTION = 32;
 /** What it costs to decode a block or to check it again, so that code which keeps changing ends in time too. */
 const BLOCK_LOAD_COST = 8;
+/** An instruction that calculates with BigInt takes about as long as this many others. */
+const BIGINT_COST = 64;
 
 /** What the architectures share: registers, calls in both directions, and the loop that runs instructions. */
 export abstract class Processor {
@@ -41,8 +43,7 @@ export abstract class Processor {
   /** While a block runs, the address after it, unless a branch has been taken. */
   pc = 0;
   readonly registers = new Registers(34);
-  /** The 128-bit registers, and room for operands on their way. */
-  readonly vectors = new Int32Array(36 * 4);
+  readonly vectors = new Vectors(33);
   readonly devices: Devices;
   private readonly traps: ReadonlyMap<number, HostFunction>;
   private nesting = 0;
@@ -84,7 +85,7 @@ export abstract class Processor {
     if (this.nesting === DEEPEST_NESTING) throw exception(`more than ${DEEPEST_NESTING} nested calls from the host`);
     const { pc } = this;
     const words = this.registers.words.slice();
-    const vectors = this.vectors.slice();
+    const vectors = this.vectors.words.slice();
     this.nesting++;
     try {
       this.prepareCall(args);
@@ -95,7 +96,7 @@ export abstract class Processor {
       this.nesting--;
       this.pc = pc;
       this.registers.words.set(words);
-      this.vectors.set(vectors);
+      this.vectors.words.set(vectors);
     }
   }
 
@@ -138,6 +139,16 @@ export abstract class Processor {
 
   chargeBytes(length: number): void {
     this.budget -= Math.ceil(length / BYTES_PER_INSTRUCTION);
+  }
+
+  chargeBigInt(): void {
+    this.budget -= BIGINT_COST;
+  }
+
+  /** Nothing can end a branch to itself, so there is no need to wait for that. */
+  branch(from: number, to: number): void {
+    if (to === from) this.budget = 0;
+    this.pc = to;
   }
 
   /** The block at the program counter. If a host function is there instead, runs it. */

@@ -1,4 +1,5 @@
 import { fromValue, toBigInt, upper } from './int64.js';
+import type { Memory } from './memory.js';
 
 /** 64-bit registers, each kept as two halves. */
 export class Registers {
@@ -27,5 +28,49 @@ export class Registers {
 
   setValue(register: number, value: number | bigint): void {
     this.set(register, fromValue(value), upper.half);
+  }
+}
+
+/** 128-bit registers, each kept as four words. */
+export class Vectors {
+  readonly words: Int32Array;
+  private readonly quads: BigUint64Array;
+
+  constructor(count: number) {
+    this.words = new Int32Array(count * 4);
+    this.quads = new BigUint64Array(this.words.buffer);
+  }
+
+  word(register: number, index: number): number {
+    return this.words[register * 4 + index] as number;
+  }
+
+  setWord(register: number, index: number, word: number): void {
+    this.words[register * 4 + index] = word;
+  }
+
+  value(register: number): bigint {
+    return (this.quads[register * 2] as bigint) | ((this.quads[register * 2 + 1] as bigint) << 64n);
+  }
+
+  setValue(register: number, value: bigint): void {
+    this.quads[register * 2] = value;
+    this.quads[register * 2 + 1] = value >> 64n;
+  }
+
+  /** Copies the low `size` bytes, which are whole words, and clears the rest. */
+  copy(register: number, from: number, size: number): void {
+    for (let i = 0; i < 4; i++) this.setWord(register, i, i * 4 < size ? this.word(from, i) : 0);
+  }
+
+  /** Loads the low `size` bytes, and clears the rest. */
+  load(register: number, memory: Memory, address: number, size: number): void {
+    this.setWord(register, 0, memory.readSized(address, Math.min(size, 4)));
+    for (let i = 1; i < 4; i++) this.setWord(register, i, i * 4 < size ? memory.readI32(address + i * 4) : 0);
+  }
+
+  store(register: number, memory: Memory, address: number, size: number): void {
+    memory.writeSized(address, Math.min(size, 4), this.word(register, 0), 0);
+    for (let i = 1; i * 4 < size; i++) memory.writeU32(address + i * 4, this.word(register, i));
   }
 }

@@ -1,0 +1,102 @@
+/** A decoded x86-64 instruction, and how its operands are read and written. Values travel as halves: see int64.ts. */
+import type { Instruction } from '../blocks.js';
+import { add, halves, shiftLeft, signExtend, toAddress, toBigInt, upper } from '../int64.js';
+import type { Access } from '../stop.js';
+import { NO_REGISTER, type X64 } from './cpu.js';
+
+/** `high-byte` is AH, CH, DH or BH. */
+export type OperandKind = 'register' | 'high-byte' | 'memory' | 'immediate' | 'vector';
+
+export class Operand {
+  /** An immediate, or the displacement of an address. */
+  low = 0;
+  high = 0;
+  index = NO_REGISTER;
+  /** The index is shifted left by this. */
+  scale = 0;
+  /** The address is cut to 32 bits. */
+  shortAddress = false;
+  /** The address must be a multiple of 16. */
+  aligned = false;
+
+  constructor(
+    readonly kind: OperandKind,
+    /** In bytes. */
+    readonly size: number,
+    /** Also the base of an address. */
+    readonly register = NO_REGISTER,
+  ) {}
+}
+
+export type Handler = (cpu: X64, instruction: X64Instruction) => void;
+
+export interface X64Instruction extends Instruction {
+  execute: Handler;
+  /** Its last opcode byte. */
+  readonly opcode: number;
+  /** The prefix 0xf2 or 0xf3, or 0. */
+  readonly repeat: number;
+  /** The operands in Intel's order: the destination first. */
+  readonly a: Operand;
+  readonly b: Operand;
+  readonly c: Operand;
+}
+
+export function effectiveAddress({ registers }: X64, operand: Operand): number {
+  const { register, index } = operand;
+  let low = add(registers.low(register), registers.high(register), operand.low, operand.high, 0);
+  if (index !== NO_REGISTER) {
+    const high = upper.half;
+    low = add(shiftLeft(registers.low(index), registers.high(index), operand.scale), upper.half, low, high, 0);
+  }
+  if (operand.shortAddress) upper.half = 0;
+  return low;
+}
+
+export const addressOf = (cpu: X64, operand: Operand, access: Access) =>
+  toAddress(effectiveAddress(cpu, operand), upper.half, access);
+
+/** The low half, with what lies above `size` bytes cleared. */
+export const truncate = (low: number, size: number) => (size >= 4 ? low : low & (size === 1 ? 0xff : 0xffff));
+
+/** The 32 highest bits of a value of `size` bytes, so that bit 31 is its sign. */
+export const topOf = (low: number, high: number, size: number) => (size === 8 ? high : low << (-8 * size));
+
+export function readRegister({ registers }: X64, register: number, size: number): number {
+  return halves(truncate(registers.low(register), size), size === 8 ? registers.high(register) : 0);
+}
+
+/** Writing 32 bits clears the high half; writing fewer keeps all the rest. */
+export function writeRegister({ registers }: X64, register: number, size: number, low: number, high: number): void {
+  if (size >= 4) {
+    registers.set(register, low, size === 8 ? high : 0);
+  } else {
+    const old = registers.low(register);
+    registers.set(register, old ^ truncate(old ^ low, size), registers.high(register));
+  }
+}
+
+/** Extended with zeros. */
+export function read(cpu: X64, operand: Operand): number {
+  const { kind } = operand;
+  if (kind === 'register') return readRegister(cpu, operand.register, operand.size);
+  if (kind === 'immediate') return halves(operand.low, operand.high);
+  if (kind === 'memory') return cpu.memory.readSized(addressOf(cpu, operand, 'read'), operand.size);
+  return halves((cpu.registers.low(operand.register) >> 8) & 0xff, 0);
+}
+
+export function readSigned(cpu: X64, operand: Operand): number {
+  const low = read(cpu, operand);
+  if (operand.size === 8) return low;
+  const extended = signExtend(low, operand.size * 8);
+  return halves(extended, extended >> 31);
+}
+
+export const readBigInt = (cpu: X64, operand: Operand) => toBigInt(read(cpu, operand), upper.half);
+
+export function write(cpu: X64, operand: Operand, low: number, high: number): void {
+  const { kind, register, size } = operand;
+  if (kind === 'register') writeRegister(cpu, register, size, low, high);
+  else if (kind === 'memory') cpu.memory.writeSized(addressOf(cpu, operand, 'write'), size, low, high);
+  else writeRegister(cpu, register, 2, (cpu.registers.low(register) & 0xff) | (low << 8), 0);
+}
