@@ -1,7 +1,9 @@
 import type { Bytes } from '../base/bytes.js';
 import type { Arch } from '../formats/pe.js';
 import type { Variable } from '../formats/variable-store.js';
+import type { Emit } from './events.js';
 import type { LoadedImage } from './load-image.js';
+import type { Platform } from './platform.js';
 import type { Refusal, Status } from './status.js';
 import type { Volume } from './volume.js';
 
@@ -29,12 +31,22 @@ export interface StartedKernel {
 export type Exit =
   | { readonly kind: 'returned'; readonly status: Status }
   | { readonly kind: 'reset'; readonly cause: 'loader' | 'crash' | 'capsule' | 'watchdog' | 'boot-watchdog' }
+  /** It switches the machine off. */
+  | { readonly kind: 'off' }
   /** It never returns, and never leaves boot services. */
   | { readonly kind: 'hung' }
   | { readonly kind: 'kernel'; readonly kernel: StartedKernel };
 
 /** All that a UEFI program sees of the machine. */
 export interface BootServices {
+  readonly platform: Platform;
+  /** Seconds since the reset. */
+  readonly elapsed: number;
+  /** The hardware watchdog, once a loader has armed it. */
+  readonly watchdog: { readonly seconds: number; readonly expires: number } | undefined;
+  emit: Emit;
+  /** Returns the function that brings back the firmware's memory. Disks and variables are the platform's. */
+  snapshot(): () => void;
   readonly arch: Arch;
   readonly secureBoot: boolean;
   readonly compatible: string | undefined;
@@ -42,6 +54,8 @@ export interface BootServices {
   readonly nullReadsAsZeros: boolean;
   readonly volumes: readonly Volume[];
   loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal;
+  /** From memory. `volume` and `path` are what the caller says of its origin. */
+  loadImageFrom(volume: Volume, path: string, data: Bytes): LoadedImage | Refusal;
   startImage(image: LoadedImage, loadOptions: string): Exit;
   getVariable(name: string, guid: string): Buffer | undefined;
   findVariable(name: string, guid: string): Variable | undefined;

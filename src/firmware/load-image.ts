@@ -55,11 +55,19 @@ function readFile({ profile }: FirmwareSettings, volume: Volume, path: string): 
     : content;
 }
 
-export function loadImage({ settings, variables }: Platform, volume: Volume, path: string): LoadedImage | Refusal {
+export function loadImage(platform: Platform, volume: Volume, path: string): LoadedImage | Refusal {
+  const content = readFile(platform.settings, volume, path);
+  return isRefusal(content) ? content : checkImage(platform, volume, path, content);
+}
+
+export function checkImage(
+  { settings, variables }: Platform,
+  volume: Volume,
+  path: string,
+  content: FileContent,
+): LoadedImage | Refusal {
   const { profile, arch, secureBoot } = settings;
   const edk2 = profile.family === 'edk2';
-  const content = readFile(settings, volume, path);
-  if (isRefusal(content)) return content;
   // EDK II asks Secure Boot first, so a malformed file gets that answer.
   const malformed = secureBoot && edk2 ? profile.refusedImage : profile.malformedImage;
   const pe = readPeHeaders(content.data);

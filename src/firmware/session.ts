@@ -3,7 +3,7 @@ import { buildDeviceTree, newNode } from '../formats/device-tree.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { BootServices, DeviceTree, Execute, Exit } from './boot-services.js';
 import type { Emit } from './events.js';
-import { type LoadedImage, loadImage } from './load-image.js';
+import { checkImage, type LoadedImage, loadImage } from './load-image.js';
 import type { Platform } from './platform.js';
 import { isRefusal, type Refusal, type Status } from './status.js';
 import { BOOT_TO_FW_UI, indicate, setVariable } from './variable-services.js';
@@ -39,7 +39,7 @@ export class Session implements BootServices {
     readonly platform: Platform,
     private readonly bootNumber: number,
     private readonly execute: Execute,
-    readonly emit: Emit,
+    public emit: Emit,
   ) {
     ({ arch: this.arch, secureBoot: this.secureBoot, compatible: this.compatible } = platform.settings);
     this.nullReadsAsZeros = platform.settings.profile.family === 'edk2';
@@ -50,12 +50,25 @@ export class Session implements BootServices {
     this.deviceTree = { source: 'firmware', data: buildDeviceTree(root) };
   }
 
+  snapshot(): () => void {
+    const memory = { ...this };
+    return () => void Object.assign(this, memory, { emit: this.emit });
+  }
+
   loadImage(volume: Volume, path: string, bootPolicy: boolean): LoadedImage | Refusal {
     const { flakyLoads } = this.platform.settings.profile;
     const flaky = bootPolicy && flakyLoads > 0 && this.bootNumber % flakyLoads === 0;
     const image: LoadedImage | Refusal = flaky
       ? { status: 'EFI_NOT_FOUND', reason: 'this firmware now and then fails to find a file that is there' }
       : loadImage(this.platform, volume, path);
+    return this.reported(volume, path, image);
+  }
+
+  loadImageFrom(volume: Volume, path: string, data: Bytes): LoadedImage | Refusal {
+    return this.reported(volume, path, checkImage(this.platform, volume, path, { data, problem: undefined }));
+  }
+
+  private reported(volume: Volume, path: string, image: LoadedImage | Refusal): LoadedImage | Refusal {
     if (isRefusal(image)) this.emit({ type: 'load-failed', volume: volume.ref, path, ...image });
     return image;
   }
