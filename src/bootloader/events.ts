@@ -46,6 +46,12 @@ export type LoaderEvent =
       readonly commandLineFrom: 'image' | 'loader';
       readonly ignoresArgs: boolean;
     }
+  /** One for each program whose machine code ran. */
+  | { readonly type: 'binary-ran'; readonly message: string; readonly console: string }
+  /** The binary did something else than the port would have. */
+  | { readonly type: 'engine-difference'; readonly message: string; readonly console: string }
+  /** What a binary did, where no port explains it. */
+  | { readonly type: 'program-wrote' | 'program-starts' | 'program-stopped'; readonly message: string }
   | { readonly type: 'stub-failed'; readonly status: Status | null; readonly reason: string };
 
 export type EmitLoader = (event: LoaderEvent) => void;

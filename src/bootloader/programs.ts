@@ -3,7 +3,12 @@ import type { Program } from './recognise.js';
 import { handOver, runEbgStub, runSystemdStub, type StubContext } from './stubs.js';
 import { type Build, LOADER_VERSIONS, type LoaderVersion, minorOf } from './versions.js';
 
+/** `model` is the port of the loader, and `binary` its own machine code. `auto` takes that where there is some. */
+export const ENGINES = ['auto', 'model', 'binary'] as const;
+export type Engine = (typeof ENGINES)[number];
+
 export interface LoaderSettings {
+  readonly engine?: Engine;
   /** Overrides the binary's banner. */
   readonly version: LoaderVersion | undefined;
   readonly build: Build;

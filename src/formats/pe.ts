@@ -16,6 +16,7 @@ const PE32_PLUS = 0x20b;
 const LARGEST_HEADERS = 264; // the signature, the COFF header and a PE32+ optional header
 const SECTION_HEADER = 40;
 const CERTIFICATE_DIRECTORY = 4;
+const RELOCATION_DIRECTORY = 5;
 export const EFI_APPLICATION = 10;
 
 export interface PeSection {
@@ -32,6 +33,10 @@ export interface PeImage {
   readonly arch: Arch | undefined;
   readonly subsystem: number;
   readonly majorImageVersion: number;
+  /** Counted from the start of the image in memory, as are the relocations. */
+  readonly entryPoint: number;
+  readonly imageBase: bigint;
+  readonly relocations: { readonly address: number; readonly size: number };
   readonly sizeOfImage: number;
   readonly sizeOfHeaders: number;
   readonly sections: readonly PeSection[];
@@ -93,12 +98,17 @@ export function parsePe(bytes: Bytes): PeImage {
 
   const machine = coff.readUInt16LE(4);
   const entry = directories + CERTIFICATE_DIRECTORY * 8;
+  const relocationField = (offset: number): number =>
+    directoryCount > RELOCATION_DIRECTORY ? optional.readUInt32LE(directories + RELOCATION_DIRECTORY * 8 + offset) : 0;
   return {
     bytes,
     machine,
     arch: OTHER_ARM_MACHINES.includes(machine) ? 'arm' : ARCHES.find((arch) => MACHINES[arch] === machine),
     subsystem: optional.readUInt16LE(68),
     majorImageVersion: optional.readUInt16LE(44),
+    entryPoint: optional.readUInt32LE(16),
+    imageBase: magic === PE32 ? BigInt(optional.readUInt32LE(28)) : optional.readBigUInt64LE(24),
+    relocations: { address: relocationField(0), size: relocationField(4) },
     sizeOfImage,
     sizeOfHeaders,
     sections,

@@ -1,6 +1,6 @@
 // From device options, and what the disks show, to the settings of the loader and its tools.
 import { parseDuration, parseSize, SECOND } from '../base/units.js';
-import { nearestVersion } from '../bootloader/programs.js';
+import { type Engine, type LoaderSettings, nearestVersion } from '../bootloader/programs.js';
 import { recognise } from '../bootloader/recognise.js';
 import { type Build, DEFAULT_LOADER, defaultBuild } from '../bootloader/versions.js';
 import type { Disk } from '../disk/disk.js';
@@ -37,9 +37,22 @@ export function buildOf(options: DeviceOptions, arch: Arch): Build {
   };
 }
 
-export function toolsOf(options: DeviceOptions, disks: readonly Disk[], arch: Arch): ToolSettings {
+export function loaderOf(
+  options: DeviceOptions & { engine?: Engine },
+  _images: readonly Disk[],
+  arch: Arch,
+): LoaderSettings {
+  return { engine: options.engine ?? 'auto', version: options.loader, build: buildOf(options, arch) };
+}
+
+export function toolsOf(
+  options: DeviceOptions,
+  disks: readonly Disk[],
+  arch: Arch,
+  build = buildOf(options, arch),
+): ToolSettings {
   const image = defaultBootImage(disks, arch);
   const program = image && recognise(image);
   const banner = program?.kind === 'loader' && program.version ? nearestVersion(program.version) : DEFAULT_LOADER;
-  return toolSettings(options.tools ?? options.loader ?? banner, buildOf(options, arch), isX86(arch));
+  return toolSettings(options.tools ?? options.loader ?? banner, build, isX86(arch));
 }
