@@ -31,23 +31,31 @@ const checksumOf = ({ bytes, sections }: PeImage): number =>
 
 const generated = new ContentCache<Bytes>();
 
-/** With a command line, it is a unified image in EFI Boot Guard's form. */
+function unifiedSections(kernel: Bytes, commandLine?: string, osRelease?: string): (readonly [string, Bytes])[] {
+  if (osRelease === undefined)
+    return [
+      ['.cmdline', Bytes.of(utf16(`${commandLine}\0`))],
+      ['.kernel', kernel],
+    ];
+  const text = (name: string, value?: string): [string, Bytes][] =>
+    value ? [[name, Bytes.of(Buffer.from(value))]] : [];
+  return [...text('.osrel', osRelease), ...text('.cmdline', commandLine), ['.linux', kernel]];
+}
+
+/** With a command line, it is a unified image in EFI Boot Guard's form, or with `osRelease` in systemd-stub's. */
 export function generateKernel(
   arch: Arch,
   { name, kernelSize, signer }: System,
   commandLine: string | undefined,
+  osRelease?: string,
 ): Bytes {
-  return generated.get(JSON.stringify([arch, name, kernelSize, signer, commandLine]), () => {
+  return generated.get(JSON.stringify([arch, name, kernelSize, signer, commandLine, osRelease]), () => {
     const body = Bytes.of(seededBytes(`kernel of ${name}`, 4 * KIB)).resize(Math.max(4 * KIB, kernelSize));
     const plain = [probeSection(arch), ['.data', body]] as const;
     const sections =
-      commandLine === undefined
+      commandLine === undefined && osRelease === undefined
         ? plain
-        : ([
-            probeSection(arch),
-            ['.cmdline', Bytes.of(utf16(`${commandLine}\0`))],
-            ['.kernel', buildPe(arch, plain)],
-          ] as const);
+        : [probeSection(arch), ...unifiedSections(buildPe(arch, plain), commandLine, osRelease)];
     const mark = Buffer.from(`${checksumOf(parsePe(buildPe(arch, sections)))} ${name}\0`);
     return signedBy(buildPe(arch, [...sections, [SYSTEM_SECTION, Bytes.of(mark)]]), signer);
   });
