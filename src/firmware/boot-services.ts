@@ -31,6 +31,8 @@ export interface StartedKernel {
 export type Exit =
   | { readonly kind: 'returned'; readonly status: Status }
   | { readonly kind: 'reset'; readonly cause: 'loader' | 'crash' | 'capsule' | 'watchdog' | 'boot-watchdog' }
+  /** It waits for a key for ever, in a menu of its own. */
+  | { readonly kind: 'menu' }
   /** It switches the machine off. */
   | { readonly kind: 'off' }
   /** It never returns, and never leaves boot services. */

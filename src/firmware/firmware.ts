@@ -10,7 +10,7 @@ import { connectVolumes, EndlessDirectory } from './volume.js';
 
 /** Times are in seconds since the reset. */
 export interface FirmwareRun {
-  /** Undefined where there was nothing to boot. */
+  /** Undefined where the firmware, or a loader's menu, waits for the user. */
   readonly exit: Exit | undefined;
   readonly elapsed: number;
   /** The timeout that the loader armed. */
@@ -29,7 +29,8 @@ function boot(session: Session): Exit | undefined {
   try {
     session.volumes = connectVolumes(platform, emit);
     if (processCapsules(platform, session.volumes, emit)) return { kind: 'reset', cause: 'capsule' };
-    return runBootManager(session);
+    const exit = runBootManager(session);
+    return exit?.kind === 'menu' ? undefined : exit;
   } catch (error) {
     if (error instanceof WatchdogExpired) return { kind: 'reset', cause: error.which };
     if (!(error instanceof EndlessDirectory)) throw error;

@@ -4,6 +4,7 @@ import { ContentCache } from '../base/cache.js';
 import { FormatError, tryParse } from '../base/errors.js';
 import { type FileContent, isDirectory, splitPath } from '../disk/fat/volume.js';
 import { checkPeExtent, EFI_APPLICATION, isX86, type PeImage, parsePe } from '../formats/pe.js';
+import { relocationProblem } from '../formats/pe-load.js';
 import type { FirmwareSettings, Platform } from './platform.js';
 import { verifyImage } from './secure-boot.js';
 import { isRefusal, type Refusal } from './status.js';
@@ -80,6 +81,9 @@ export function checkImage(
   if (edk2 && (pe.subsystem < EFI_APPLICATION || pe.subsystem > LAST_EFI_SUBSYSTEM)) {
     return { status: profile.malformedImage, reason: 'it is not an EFI program' };
   }
+
+  const unrelocatable = edk2 && relocationProblem(pe);
+  if (unrelocatable) return { status: 'EFI_LOAD_ERROR', reason: unrelocatable };
 
   const image = { volume, path, pe, cyclic: content.problem === 'cyclic' };
   if (pe.arch !== arch) {

@@ -5,6 +5,8 @@ export interface FirmwareProfile {
   readonly name: 'ovmf' | 'u-boot';
   /** Whose boot manager, FAT driver and capsule code it has. */
   readonly family: 'edk2' | 'u-boot';
+  /** Of U-Boot, if the user names one. */
+  readonly release: string | undefined;
   /** Seen: U-Boot reports every FAT label as empty. */
   readonly fatLabels: boolean;
   /** Seen: U-Boot takes `/` in a path; OVMF finds nothing. */
@@ -18,6 +20,22 @@ export interface FirmwareProfile {
   /** Seen: the status for loading a directory or an empty path, and a file with a broken cluster chain. */
   readonly loadingDirectory: Status;
   readonly unreadableImage: Status;
+  /** Seen: U-Boot cannot, before 2025.07. */
+  readonly renamesFiles: boolean;
+  /** Seen: on stock U-Boot, Linux finds efivarfs read-only. */
+  readonly runtimeVariables: boolean;
+  /** U-Boot's standard boot has taken the place of its distro script. */
+  readonly standardBoot: boolean;
+  /** Seen: U-Boot has EFI_DT_FIXUP_PROTOCOL. */
+  readonly fixupProtocol: boolean;
+  /** Seen: U-Boot hashes an image with a gap between its sections otherwise than sbsign does. */
+  readonly sectionGaps: boolean;
+  /** Seen: U-Boot refuses a signature that was made while its certificate was not valid. */
+  readonly checksSigningTime: boolean;
+  /** Seen: OVMF verifies only RSA. Read: so does U-Boot. */
+  readonly ecdsa: boolean;
+  /** Seen: OVMF lets a trusted certificate vouch for another only if it is a CA. */
+  readonly checksIssuers: boolean;
   /** Reported as missing on some boards (CoreOS on CN913x, 2023). */
   readonly fatWrites: boolean;
   /** Reported as missing in efibootguard c9ac673. */
@@ -40,6 +58,15 @@ export const PROFILES = {
     ...SOUND_BOARD,
     name: 'ovmf',
     family: 'edk2',
+    release: undefined,
+    renamesFiles: true,
+    runtimeVariables: true,
+    standardBoot: false,
+    fixupProtocol: false,
+    sectionGaps: true,
+    checksSigningTime: false,
+    ecdsa: false,
+    checksIssuers: true,
     fatLabels: true,
     forwardSlashes: false,
     repairsGpt: true,
@@ -52,6 +79,15 @@ export const PROFILES = {
     ...SOUND_BOARD,
     name: 'u-boot',
     family: 'u-boot',
+    release: undefined,
+    renamesFiles: false,
+    runtimeVariables: false,
+    standardBoot: false,
+    fixupProtocol: true,
+    sectionGaps: false,
+    checksSigningTime: true,
+    ecdsa: false,
+    checksIssuers: false,
     fatLabels: false,
     forwardSlashes: true,
     repairsGpt: false,
@@ -61,3 +97,6 @@ export const PROFILES = {
     unreadableImage: 'EFI_DEVICE_ERROR',
   },
 } as const satisfies Record<string, FirmwareProfile>;
+
+export const linuxSetsVariables = ({ setsVariables, runtimeVariables }: FirmwareProfile): boolean =>
+  setsVariables && runtimeVariables;

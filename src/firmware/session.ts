@@ -43,7 +43,7 @@ export class Session implements BootServices {
   ) {
     ({ arch: this.arch, secureBoot: this.secureBoot, compatible: this.compatible } = platform.settings);
     this.nullReadsAsZeros = platform.settings.profile.family === 'edk2';
-    this.fixesUpDeviceTrees = platform.settings.profile.family === 'u-boot';
+    this.fixesUpDeviceTrees = platform.settings.profile.fixupProtocol;
     if (this.compatible === undefined) return;
     const root = newNode('');
     root.properties.set('compatible', Buffer.from(`${this.compatible}\0`));

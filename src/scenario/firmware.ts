@@ -1,7 +1,9 @@
 // From device options to the firmware's settings.
+import { InputError } from '../base/errors.js';
 import { parseDuration, SECOND } from '../base/units.js';
 import type { CapsuleSettings, FirmwareSettings } from '../firmware/platform.js';
 import { type FirmwareProfile, PROFILES, QEMU_COMPATIBLE } from '../firmware/profile.js';
+import { uBootHas } from '../firmware/u-boot-releases.js';
 import type { Arch } from '../formats/pe.js';
 import { listOf, TEST_KEY_PREFIX } from './host-path.js';
 import { readKey } from './keys.js';
@@ -11,10 +13,27 @@ import type { DeviceOptions } from './schema/device.js';
 const DEFAULT_IMAGE_GUID = '058B7D83-50D5-4C47-A195-60D86AD341C4';
 export const CAPSULE_TEST_KEY = 'capsule';
 
-function profileOf({ firmware = 'ovmf', traits = {}, 'read-only': readOnly }: DeviceOptions): FirmwareProfile {
-  const base: FirmwareProfile = PROFILES[firmware];
+/** The firmware that the options name, or that one of them implies. */
+export function namedFirmware(options: DeviceOptions): FirmwareProfile['name'] | undefined {
+  const implying = (['u-boot'] as const).find((key) => options[key] !== undefined);
+  if (implying && options.firmware === 'ovmf')
+    throw new InputError(`"${implying}" needs U-Boot, and the firmware is ovmf`);
+  return implying ? 'u-boot' : options.firmware;
+}
+
+function profileOf(options: DeviceOptions): FirmwareProfile {
+  const { traits = {}, 'read-only': readOnly, 'u-boot': release } = options;
+  const base: FirmwareProfile = { ...PROFILES[namedFirmware(options) ?? 'ovmf'], release };
   return {
     ...base,
+    renamesFiles: traits['renames-files'] ?? (base.renamesFiles || uBootHas(base, 'renamesFiles')),
+    standardBoot: traits['standard-boot'] ?? uBootHas(base, 'standardBoot'),
+    runtimeVariables: traits['runtime-variables'] ?? base.runtimeVariables,
+    fixupProtocol: traits['fixup-protocol'] ?? base.fixupProtocol,
+    sectionGaps: traits['section-gaps'] ?? base.sectionGaps,
+    checksSigningTime: traits['checks-signing-time'] ?? base.checksSigningTime,
+    checksIssuers: traits['checks-issuers'] ?? base.checksIssuers,
+    ecdsa: traits.ecdsa ?? base.ecdsa,
     fatWrites: traits['fat-writes'] ?? !readOnly,
     fatLabels: traits['fat-labels'] ?? base.fatLabels,
     forwardSlashes: traits['forward-slashes'] ?? base.forwardSlashes,

@@ -1,7 +1,8 @@
 // The device options that describe the firmware.
 import { z } from 'zod';
+import { U_BOOT_RELEASES } from '../../firmware/u-boot-releases.js';
 import { ARCHES } from '../../formats/pe.js';
-import { duration, flag, guid, hostPath, integer, keys, map, oneOf, text, uint32 } from './values.js';
+import { duration, flag, guid, hostPath, integer, keys, map, oneOf, text, uint32, version } from './values.js';
 
 const traits = map({
   'fat-writes': flag,
@@ -9,6 +10,14 @@ const traits = map({
   'forward-slashes': flag,
   'repairs-gpt': flag,
   'sets-variables': flag,
+  'runtime-variables': flag.describe('Linux can set variables.'),
+  'renames-files': flag,
+  'standard-boot': flag.describe("U-Boot's standard boot, and not its distro script."),
+  'fixup-protocol': flag.describe('The firmware fixes up a device tree that a stub or a loader brings.'),
+  'section-gaps': flag.describe('A signed image may have gaps between its sections.'),
+  'checks-signing-time': flag,
+  'checks-issuers': flag.describe('Only a CA can vouch for another certificate.'),
+  ecdsa: flag,
   'feeds-watchdog': flag.describe('The firmware feeds the watchdog that the loader armed.'),
   'flaky-loads': integer(0, 1000).describe(
     'On every nth boot a loader before 0.22 is told that its kernel is not there.',
@@ -28,6 +37,7 @@ const capsules = map({
 
 export const firmwareShape = {
   firmware: oneOf(['ovmf', 'u-boot'], 'firmware'),
+  'u-boot': version(U_BOOT_RELEASES).describe('Its release. Implies firmware: u-boot.'),
   traits,
   arch: oneOf(ARCHES, 'architecture'),
   compatible: text.describe("The first compatible string of the firmware's device tree."),
