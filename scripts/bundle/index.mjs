@@ -3,8 +3,9 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
+import { bundleShell } from './shell.mjs';
 
 /** `boot` needs none of these, so they are loaded by the commands that do. */
 const LOADED_LATER = ['zod', 'yaml', 'fatfs', 'fzstd', 'xz-decompress'];
@@ -38,6 +39,7 @@ async function warmUp(root) {
 }
 
 export async function bundleCommandLine(root) {
+  const shellInputs = await bundleShell(root);
   const outdir = join(root, 'dist/cli');
   rmSync(outdir, { recursive: true });
   const { metafile } = await build({
@@ -60,8 +62,10 @@ export async function bundleCommandLine(root) {
   await warmUp(root);
 
   const packages = new Set(
-    Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+    [...Object.keys(metafile.inputs), ...shellInputs].flatMap(
+      (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+    ),
   );
-  const licences = [...packages].sort().map((folder) => licenceOf(join(root, folder)));
+  const licences = [...packages].sort().map((folder) => licenceOf(resolve(root, folder)));
   writeFileSync(join(outdir, 'THIRD-PARTY.txt'), licences.join(`\n${'-'.repeat(80)}\n`));
 }

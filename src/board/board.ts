@@ -15,8 +15,18 @@ import type { Catalogue } from '../os/systems/catalogue.js';
 import type { StartedSystem } from '../os/systems/start.js';
 import type { ToolSettings } from '../os/tool-versions.js';
 import type { ToolHost } from '../os/tools/env-tool.js';
+import type { Outcome, Script } from '../shell/requests.js';
+import type { ScriptState } from '../shell/script-state.js';
 
 import { extend, type Happening, type Timeline } from './timeline.js';
+
+/** What a system runs once it is up, and what its other programs answer, by the start of their command line. */
+export interface UserSpace {
+  readonly onBoot: Script | undefined;
+  readonly commands: ReadonlyMap<string, Outcome>;
+}
+
+export type ScriptFile = { readonly content: string } | { readonly directory: true };
 
 export interface BoardSpec {
   readonly firmware: FirmwareSettings;
@@ -27,6 +37,8 @@ export interface BoardSpec {
   readonly mounted: readonly string[];
   readonly disks: readonly { readonly disk: Disk; readonly attached: boolean }[];
   readonly variables: readonly Variable[];
+  /** By the system's name. */
+  readonly userSpaceOf: (system: string | undefined) => UserSpace;
   /** Made while the device was put together. */
   readonly assumptions: readonly Assumption[];
   /** Without one, the simulation ends where the kernel starts. */
@@ -37,6 +49,10 @@ export interface BoardSpec {
 export interface RunningSystem {
   readonly kernel: StartedKernel;
   readonly started: StartedSystem | undefined;
+  /** How far its on-boot script has come. */
+  readonly script?: ScriptState;
+  /** What scripts have written, by path. Null where they removed a file. */
+  readonly files?: ReadonlyMap<string, ScriptFile | null>;
 }
 
 const copyMounts = (mounts: readonly Mount[]): Mount[] =>
@@ -69,6 +85,10 @@ export class Board implements Platform {
       disk.log = this.log;
     });
     this.toolHost = { settings: spec.tools, findEnvFiles: envFilesOf(this.linux, spec.tools), files: this.files };
+  }
+
+  get userSpace(): UserSpace {
+    return this.spec.userSpaceOf(this.session?.started?.system?.name);
   }
 
   /** For steps: a device that takes them has systems. */

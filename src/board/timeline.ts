@@ -1,8 +1,10 @@
 // What has happened to a device.
+
 import { type Assumption, uniqueAssumptions } from '../base/assumption.js';
 import type { LoaderEvent } from '../bootloader/events.js';
 import type { Status } from '../firmware/status.js';
 import type { SystemEvent } from '../os/systems/start.js';
+import type { Outcome } from '../shell/requests.js';
 
 export const RESET_CAUSES = [
   'power-on',
@@ -53,6 +55,7 @@ export type Happening =
   | { readonly kind: 'boot'; readonly boot: Boot }
   | { readonly kind: 'install'; readonly system: string }
   | { readonly kind: 'confirmed' }
+  | { readonly kind: 'on-boot'; readonly script: string; readonly outcome: Outcome }
   | { readonly kind: 'assumption'; readonly assumption: Assumption }
   | { readonly kind: 'note'; readonly message: string };
 
@@ -107,3 +110,10 @@ export const assumptionsOf = (links: readonly Timeline[]): Assumption[] =>
           : [],
     ),
   );
+
+export const warningsOf = (links: readonly Timeline[]): string[] =>
+  links.flatMap(({ happening }) => {
+    if (happening.kind !== 'on-boot') return happening.kind === 'note' ? happening.message : [];
+    const { exit, stderr } = happening.outcome;
+    return exit === 0 ? [] : `${happening.script} exits with ${exit}${stderr ? `: ${stderr.trim()}` : '.'}`;
+  });

@@ -61,7 +61,19 @@ export interface DeviceFlag {
 
 const asPath: Parse = (hostPath) => ({ hostPath });
 
+const asAnswer: Parse = (text) => {
+  const [, line = '', exit = ''] = /^(.+)=([^=]*)$/.exec(text) ?? [];
+  if (line === '') throw new InputError(`"${text}" is not NAME=EXIT, such as healthcheck=0`);
+  return { [line]: { exit: wholeNumber(0, 255)(exit) } };
+};
+
 export const DEVICE_FLAGS: readonly DeviceFlag[] = [
+  {
+    key: 'engine',
+    value: 'NAME',
+    parse: oneOf(['auto', 'model', 'binary']),
+    help: "binary runs the loader's own code, and model our port of it (default: auto)",
+  },
   {
     key: 'loader',
     value: 'VERSION',
@@ -117,6 +129,13 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     help: 'trusted keys; turns Secure Boot on (repeatable)',
   },
   { key: 'dbx', value: 'FILE', parse: toKeyReference, repeats: true, help: 'revoked keys and hashes (repeatable)' },
+  { key: 'on-boot', value: 'FILE', parse: asPath, help: 'a shell script that runs each time a system is up' },
+  {
+    key: 'commands',
+    value: 'NAME=EXIT',
+    parse: asAnswer,
+    help: 'what another program in a script answers (repeatable)',
+  },
   { key: 'vars', value: 'FILE', parse: asPath, help: 'keys and boot entries from an OVMF_VARS.fd' },
 ];
 
@@ -135,6 +154,7 @@ export function withDeviceFlag(
   text: string | undefined,
 ): DeviceOptions {
   const value = text === undefined ? true : parseNamed(`--${key}`, parse, text);
+  if (key === 'commands') return { ...options, commands: { ...options.commands, ...(value as object) } };
   const alias = key === 'no-watchdog-device' ? { 'watchdog-device': false } : {};
   return { ...options, ...alias, [key]: repeats ? [...listOf<unknown>(options[key]), value] : value };
 }

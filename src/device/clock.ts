@@ -1,7 +1,17 @@
 // Virtual time: a counter in milliseconds, and the events that are scheduled on it.
 
 /** In the order in which they fire when they are due together. */
-const ALARM_NAMES = ['watchdog', 'boot-watchdog', 'reset', 'progress', 'confirm', 'write-back'] as const;
+const ALARM_NAMES = [
+  'watchdog',
+  'boot-watchdog',
+  'reset',
+  'progress',
+  'confirm',
+  'write-back',
+  'script',
+  'script-reboot',
+  'script-power-off',
+] as const;
 
 export type AlarmName = (typeof ALARM_NAMES)[number];
 export type Alarms = { readonly [Name in AlarmName]?: number | undefined };

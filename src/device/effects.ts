@@ -1,6 +1,8 @@
 // What the state machine's actions do to a board.
+
 import { SECOND } from '../base/units.js';
 import type { Board } from '../board/board.js';
+import { advanceScript } from '../board/scripts.js';
 import type { Boot, BootEvent, ResetCause } from '../board/timeline.js';
 import { FatError } from '../disk/fat/editor.js';
 import type { Exit, StartedKernel } from '../firmware/boot-services.js';
@@ -10,6 +12,8 @@ import { startSystem } from '../os/systems/start.js';
 import { DEFAULT_BOOT_TIME } from '../os/systems/system.js';
 import { createExecutor } from '../schemes/execute.js';
 import { schemeOf } from '../schemes/index.js';
+import type { Script } from '../shell/requests.js';
+import { ScriptState } from '../shell/script-state.js';
 import { recordOfBoot } from './boot-record.js';
 import type { Course, Hardware } from './machine.js';
 
@@ -45,7 +49,8 @@ function courseOf(board: Board, run: FirmwareRun, boot: Boot): Course {
       feedsWatchdog: started.system.feedsWatchdog,
       confirmAfter: started.system.confirmAfter,
     },
-    fingerprint: () => JSON.stringify([boot.events, flakyLoads && boot.number % flakyLoads]),
+    // A script that counts its tries in the env is making progress.
+    fingerprint: () => JSON.stringify([boot.events, board.session?.script?.id, flakyLoads && boot.number % flakyLoads]),
   };
 }
 
@@ -62,7 +67,7 @@ function bootBoard(board: Board, cause: ResetCause, now: number): Course {
   return courseOf(board, run, boot);
 }
 
-function mountPartitions(board: Board): void {
+function startUserSpace(board: Board): boolean {
   for (const name of board.spec.mounted) {
     try {
       board.linux.mount(board.files.place(name));
@@ -71,6 +76,16 @@ function mountPartitions(board: Board): void {
       board.note(`Cannot mount ${name}: ${error.message}`);
     }
   }
+  return board.userSpace.onBoot !== undefined;
+}
+
+function runOnBootScript(board: Board): ReturnType<Hardware['runScript']> {
+  const from = board.session?.script ?? ScriptState.start(board.userSpace.onBoot as Script);
+  const stop = advanceScript(board, from, schemeOf(board).tools);
+  board.session = board.session && { ...board.session, script: stop.state };
+  if (stop.kind === 'sleep') return { name: 'script', after: stop.milliseconds };
+  board.remember({ kind: 'on-boot', script: from.script.name, outcome: stop.outcome });
+  return stop.kind === 'exit' ? undefined : { name: `script-${stop.kind}`, after: 0 };
 }
 
 function confirm(board: Board): void {
@@ -81,7 +96,8 @@ function confirm(board: Board): void {
 /** Functions only: xstate walks through the objects of a context when it saves one. */
 export const effectsOf = (board: Board): Hardware => ({
   boot: (cause, now) => bootBoard(board, cause, now),
-  startUserSpace: () => mountPartitions(board),
+  startUserSpace: () => startUserSpace(board),
+  runScript: () => runOnBootScript(board),
   confirm: () => confirm(board),
   hasUnwrittenData: () => board.linux.hasUnwrittenData,
   writeBack: () => board.linux.writeBack(),

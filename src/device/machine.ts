@@ -30,7 +30,10 @@ export interface Course {
 /** The machine's effects. */
 export interface Hardware {
   boot(cause: ResetCause, now: number): Course;
-  startUserSpace(): void;
+  /** Returns whether there is an on-boot script. */
+  startUserSpace(): boolean;
+  /** Runs that script until it sleeps or ends. Returns the alarm that it sets, in milliseconds from now. */
+  runScript(): { readonly name: AlarmName; readonly after: number } | undefined;
   confirm(): void;
   hasUnwrittenData(): boolean;
   writeBack(): void;
@@ -57,6 +60,7 @@ const later = (time: number, delay: number | undefined): number | undefined =>
 
 function causeOf({ course }: Context, { type }: DeviceEvent): ResetCause {
   if (type === 'reboot' || type === 'watchdog' || type === 'boot-watchdog') return type;
+  if (type === 'script-reboot') return 'reboot';
   if (type === 'reset') return course?.resetCause ?? 'panic';
   return type === 'capsule-reset' ? 'capsule' : 'power-on';
 }
@@ -105,9 +109,9 @@ export const deviceMachine = setup({
     comeUp: assign(({ context, event }) => {
       const now = timeOf(context, event);
       const { hardware, course, alarms } = context;
-      hardware.startUserSpace();
+      const script = hardware.startUserSpace() ? now : undefined;
       const watchdog = course?.system?.feedsWatchdog === 'init' ? undefined : alarms.watchdog;
-      return { now, alarms: { watchdog, confirm: later(now, course?.system?.confirmAfter) } };
+      return { now, alarms: { watchdog, script, confirm: later(now, course?.system?.confirmAfter) } };
     }),
     panic: assign(({ context, event }) => {
       const now = timeOf(context, event);
@@ -125,6 +129,12 @@ export const deviceMachine = setup({
       const now = timeOf(context, event);
       context.hardware.confirm();
       return { now, alarms: { ...context.alarms, confirm: undefined, 'write-back': writeBackAlarm(context, now) } };
+    }),
+    runScript: assign(({ context, event }) => {
+      const now = timeOf(context, event);
+      const next = context.hardware.runScript();
+      const alarms = { ...context.alarms, script: undefined, 'write-back': writeBackAlarm(context, now) };
+      return { now, alarms: next ? { ...alarms, [next.name]: now + next.after } : alarms };
     }),
     writeBack: assign(({ context, event }) => {
       context.hardware.writeBack();
@@ -191,6 +201,12 @@ export const deviceMachine = setup({
         reboot: { target: 'firmware', actions: 'shutDown' },
         'power-off': { target: 'off', actions: 'shutDown' },
         confirm: { actions: 'confirm' },
+        script: { actions: 'runScript' },
+        'script-reboot': [
+          { guard: 'looping', target: 'bootLoop', actions: 'shutDown' },
+          { target: 'firmware', actions: 'shutDown' },
+        ],
+        'script-power-off': { target: 'off', actions: 'shutDown' },
         'write-back': { actions: 'writeBack' },
         watchdog: resetUnlessLooping,
       },

@@ -18,7 +18,8 @@ import { initialVariables } from './keys.js';
 import type { Scenario } from './scenario.js';
 import type { DeviceOptions, SystemOptions } from './schema/device.js';
 import type { DiskSpec } from './schema/disks.js';
-import { archOf, buildOf, toolsOf } from './settings.js';
+import { archOf, loaderOf, toolsOf } from './settings.js';
+import { userSpacesOf } from './user-space.js';
 
 async function resolveSystem(name: string, given: SystemOptions | null, signer: string | undefined): Promise<System> {
   const healthy = healthySystem(name, signer);
@@ -64,10 +65,8 @@ export async function assemble(
   if (specs.length === 0) throw new InputError('the device has no disk: give it a layout, an image or disks');
   const opened: (Disk | undefined)[] = [];
   for (const spec of specs) opened.push(await openGiven(spec, options, bare));
-  const arch = archOf(
-    options,
-    opened.filter((disk) => disk !== undefined),
-  );
+  const images = opened.filter((disk) => disk !== undefined);
+  const arch = archOf(options, images);
   const { variables, secureBoot, signer } = initialVariables(options, !bare);
 
   const declared: System[] = [];
@@ -76,7 +75,8 @@ export async function assemble(
     const stated = namesOf(place, undefined).map((name) => options.roots?.[name]);
     return stated.find((uuid) => typeof uuid === 'string');
   });
-  const context = { options, arch, build: buildOf(options, arch), catalogue };
+  const loader = loaderOf(options, images, arch);
+  const context = { options, arch, build: loader.build, catalogue };
 
   const disks: BoardSpec['disks'][number][] = [];
   for (const [index, spec] of specs.entries()) {
@@ -89,16 +89,18 @@ export async function assemble(
   }
   const spec = {
     firmware: firmwareOf(options, arch, secureBoot),
-    loader: { version: options.loader, build: context.build },
+    loader,
     tools: toolsOf(
       options,
       disks.map(({ disk }) => disk),
       arch,
+      loader.build,
     ),
     swupdate: options.swupdate ?? '2022.12',
     mounted: options.mounted ?? [],
     disks,
     variables,
+    userSpaceOf: userSpacesOf(options, systems),
     assumptions: [],
     catalogue,
   };

@@ -3,10 +3,11 @@
 import { type Assumption, uniqueAssumptions } from '../base/assumption.js';
 import { InputError } from '../base/errors.js';
 import { type DiskLayout, envsOf, layoutOf } from '../board/observe.js';
-import { assumptionsOf, type Boot, bootsOf } from '../board/timeline.js';
+import { assumptionsOf, type Boot, bootsOf, warningsOf } from '../board/timeline.js';
 import type { EnvSummary } from '../bootloader/events.js';
 import type { DeviceState } from '../device/device.js';
 import { FACTORY } from '../os/systems/system.js';
+import type { Outcome } from '../shell/requests.js';
 import { describeStep } from './describe.js';
 import { findMismatches, type Mismatch } from './expect.js';
 import { installedName, type NumberedStep, type Scenario } from './scenario.js';
@@ -21,6 +22,8 @@ export interface StepResult {
   readonly sectors: number;
   readonly command: { readonly exit: number; readonly stdout: string; readonly stderr: string } | null;
   readonly boots: readonly Boot[];
+  /** The on-boot scripts that came to their end. */
+  readonly scripts: readonly (Outcome & { readonly name: string })[];
   readonly warnings: readonly string[];
   readonly assumptions: readonly Assumption[];
   /** Afterwards. */
@@ -74,7 +77,7 @@ export function summariseStep(
   performed?: Performed,
 ): StepResult {
   const { command, links = [], sectors = 0 } = performed ?? {};
-  const warnings = links.flatMap(({ happening }) => (happening.kind === 'note' ? [happening.message] : []));
+  const warnings = warningsOf(links);
   if (sectors < (step['cut-after'] ?? 0))
     warnings.push(`The step writes only ${sectors} sectors, so the power fails after it has finished.`);
   return {
@@ -84,6 +87,9 @@ export function summariseStep(
     sectors,
     command: command ? { exit: command.exit, stdout: command.stdout.toString(), stderr: command.stderr } : null,
     boots: bootsOf(links),
+    scripts: links.flatMap(({ happening }) =>
+      happening.kind === 'on-boot' ? { name: happening.script, ...happening.outcome } : [],
+    ),
     warnings,
     assumptions: assumptionsOf(links),
     state: device.state,

@@ -1,6 +1,7 @@
 // A device that takes a scenario's steps.
 
 import { parseDuration } from '../base/units.js';
+import { resultOf } from '../board/scripts.js';
 import { Device, type Recording } from '../device/device.js';
 import { type CommandResult, runCommand } from '../os/command.js';
 import { schemeOf } from '../schemes/index.js';
@@ -11,6 +12,7 @@ import { requireState, type StepContext } from './steps/context.js';
 import { attachStep, damageStep, detachStep, writeStep } from './steps/disks.js';
 import { capsuleStep, updateKeysStep } from './steps/firmware.js';
 import { runTool } from './steps/run.js';
+import { scriptStep } from './steps/script.js';
 
 export interface Performed extends Recording {
   /** Undefined for a step that is no command, and for one that the power cut short. */
@@ -34,6 +36,7 @@ function changePower(step: Step, context: StepContext): boolean {
 
 function runAsCommand(step: Step, context: StepContext): CommandResult {
   if (step.run !== undefined) return runTool(step.run, context);
+  if (step.script) return scriptStep(step.script, context);
   const { board } = context;
   if (step.install !== undefined) {
     requireState(context, 'install');
@@ -86,6 +89,8 @@ export class Simulation {
       command = runAsCommand(step, context);
       device.signal('touch');
     });
+    const onBoot = recording.links.findLast(({ happening }) => happening.kind === 'on-boot')?.happening;
+    if (onBoot?.kind === 'on-boot') this.lastCommand = resultOf(onBoot.outcome);
     const after = step['cut-after'];
     if (after !== undefined) {
       if (after < recording.sectors) command = undefined;

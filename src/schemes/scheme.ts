@@ -1,6 +1,8 @@
 // A boot scheme is a bootloader together with the tools that update through it. Each has a folder beside this file.
+
 import type { Board } from '../board/board.js';
 import type { InspectionFinding } from '../board/inspection-finding.js';
+import type { Tools } from '../board/scripts.js';
 import type { Boot } from '../board/timeline.js';
 import type { UpdateState } from '../bootloader/env.js';
 import type { StubContext } from '../bootloader/stubs.js';
@@ -52,6 +54,6 @@ export interface BootScheme {
   /** What is wrong with the disks, given their next boot. */
   check(board: Board, next: Boot): InspectionFinding[];
   /** Its programs on the running system, for `run:` steps and scripts. */
-  readonly tools: Readonly<Record<string, (argv: readonly string[], board: Board) => CommandResult>>;
+  readonly tools: Tools;
   readonly history: BootHistory;
 }

@@ -5,6 +5,7 @@ import { LOADER_VERSIONS } from '../../bootloader/versions.js';
 import { TOOL_VERSIONS } from '../../os/tool-versions.js';
 import { disk, layout, sectorSize } from './disks.js';
 import { firmwareShape } from './firmware.js';
+import { userSpaceShape } from './scripts.js';
 import { bundleShape, swupdateShape } from './swupdate.js';
 import {
   duration,
@@ -31,9 +32,11 @@ export const deviceOptions = map({
   'read-only': flag.describe('The firmware cannot write to disks.'),
   'watchdog-device': flag,
   'no-watchdog-device': flag,
+  engine: oneOf(['auto', 'model', 'binary'], 'engine').describe("Whether the loader's own machine code is run."),
   loader: version(LOADER_VERSIONS).describe('Default: read from the binary, else 0.21.'),
   tools: version(TOOL_VERSIONS).describe("Of libebgenv and its tools. Default: the loader's."),
   ...swupdateShape,
+  ...userSpaceShape,
   'config-parts': integer(1, LIMITS.configParts),
   'user-area': sizeUpTo(`${LIMITS.userAreaMiB}MiB`).refine(
     (value) => !(parseSize(value) < LIMITS.smallestUserArea),
@@ -57,6 +60,7 @@ export const system = map({
   kernel: hostPath,
   swu: hostPath,
   ...bundleShape,
+  ...userSpaceShape,
   uuid: guid.describe('The IMAGE_UUID of its root.'),
   args: text.describe("Added to a generated system's command line."),
   signed,
