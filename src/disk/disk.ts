@@ -1,6 +1,11 @@
 import type { Bytes } from '../base/bytes.js';
 import { RangeSet } from '../base/ranges.js';
-import { type Purpose, WriteLog } from './write-log.js';
+
+/** What a write is for, in words: `{ subject: 'BOOT0/BGENV.DAT', part: 'directory entry' }`. */
+export interface Purpose {
+  readonly subject: string;
+  readonly part: string;
+}
 
 /** A stretch of sectors: a disk, a partition, or a cache in front of one. */
 export interface Region {
@@ -21,6 +26,12 @@ export interface ReadTrace {
   readonly read: RangeSet;
 }
 
+/** Is told of each request that reaches a disk. */
+export interface DiskObserver {
+  onWrite(disk: Disk, offset: number, data: Bytes, purpose: Purpose): void;
+  onFlush(disk: Disk): void;
+}
+
 const REMEMBERED_SLICES = 512;
 
 export class Disk implements Region {
@@ -28,7 +39,7 @@ export class Disk implements Region {
   readonly initial: Bytes;
   /** Its position among the disks of a device, and the log that they share. */
   index = 0;
-  log = new WriteLog();
+  log: DiskObserver | undefined;
   private readonly traces: ReadTrace[] = [];
   /** By offset. Every boot reads the same places, and a slice that is handed out again already has its key. */
   private readonly slices = new Map<number, Bytes>();
@@ -66,13 +77,12 @@ export class Disk implements Region {
 
   write(offset: number, data: Bytes, purpose: Purpose): void {
     if (data.size === 0) return;
-    const sectors = Math.ceil(data.size / this.sectorSize);
-    this.log.add({ kind: 'write', at: this.log.sectors, sectors, purpose, disk: this, offset, data });
+    this.log?.onWrite(this, offset, data, purpose);
     this.contents = this.contents.with(offset, data);
   }
 
   flush(): void {
-    this.log.add({ kind: 'flush', at: this.log.sectors, sectors: 0, disk: this });
+    this.log?.onFlush(this);
   }
 
   /** Traces nest: each sees the reads of those inside it. */

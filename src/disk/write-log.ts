@@ -1,11 +1,7 @@
 import type { Bytes } from '../base/bytes.js';
-import type { Disk } from './disk.js';
+import type { Disk, DiskObserver, Purpose } from './disk.js';
 
-/** What a write is for, in words: `{ subject: 'BOOT0/BGENV.DAT', part: 'directory entry' }`. */
-export interface Purpose {
-  readonly subject: string;
-  readonly part: string;
-}
+export type { Purpose };
 
 /** One request to a disk. `at` counts the sectors that the log held before it. */
 export interface DiskWrite {
@@ -37,13 +33,22 @@ export interface Flush {
 export type LogEntry = DiskWrite | AtomicWrite | Flush;
 
 /** Every write of one step, in the order in which it reaches the media. */
-export class WriteLog {
+export class WriteLog implements DiskObserver {
   entries: LogEntry[] = [];
   sectors = 0;
 
   add(entry: LogEntry): void {
     this.entries.push(entry);
     this.sectors += entry.sectors;
+  }
+
+  onWrite(disk: Disk, offset: number, data: Bytes, purpose: Purpose): void {
+    const sectors = Math.ceil(data.size / disk.sectorSize);
+    this.add({ kind: 'write', at: this.sectors, sectors, purpose, disk, offset, data });
+  }
+
+  onFlush(disk: Disk): void {
+    this.add({ kind: 'flush', at: this.sectors, sectors: 0, disk });
   }
 
   clear(): void {

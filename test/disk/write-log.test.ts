@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Bytes } from '../../src/base/bytes.js';
 import { Disk } from '../../src/disk/disk.js';
-import { replay } from '../../src/disk/write-log.js';
+import { replay, WriteLog } from '../../src/disk/write-log.js';
 
 it.each([
   [{ after: 0 }, '........'],
@@ -12,6 +12,7 @@ it.each([
   [{ after: 99 }, 'bbbbaaaa'],
 ])('the cut %j leaves %s', (cut, expected) => {
   const disk = new Disk('d', Bytes.of(Buffer.from('........')), 2);
+  disk.log = new WriteLog();
   disk.write(4, Bytes.of(Buffer.from('aaaa')), {});
   disk.write(0, Bytes.of(Buffer.from('bbbb')), {});
   disk.contents = disk.initial;

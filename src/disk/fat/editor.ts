@@ -1,8 +1,7 @@
 import { Bytes } from '../../base/bytes.js';
 import { alignUp } from '../../base/ranges.js';
 import { pack } from '../../formats/integers.js';
-import { patch } from '../disk.js';
-import type { Purpose } from '../write-log.js';
+import { type Purpose, patch } from '../disk.js';
 import {
   ATTR_ARCHIVE,
   ATTR_DIRECTORY,
