@@ -21,6 +21,16 @@ const ZEROS: Source = { id: 0, copy: (target, at, _from, length) => target.fill(
 /** Small enough to stay in the processor's cache between being read and being hashed. */
 const CHUNK = 256 * 1024;
 
+const ZERO_PAGE = Buffer.alloc(4096);
+
+export function isAllZero(buffer: Buffer, start = 0, end = buffer.length): boolean {
+  for (let at = start; at < end; at += ZERO_PAGE.length) {
+    const length = Math.min(ZERO_PAGE.length, end - at);
+    if (buffer[at] !== 0 || buffer.compare(ZERO_PAGE, 0, length, at, at + length) !== 0) return false;
+  }
+  return true;
+}
+
 class BufferSource implements Source {
   readonly id = newSourceId();
   constructor(readonly buffer: Buffer) {}

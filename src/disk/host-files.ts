@@ -15,7 +15,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { Bytes, newSourceId, type Source } from '../base/bytes.js';
+import { Bytes, isAllZero, newSourceId, type Source } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { formatSize } from '../base/units.js';
@@ -129,14 +129,18 @@ export function writeAll(descriptor: number, data: Buffer, position: number | nu
   }
 }
 
-const HOLE = Buffer.alloc(64 * 1024);
+/** The smallest hole that file systems keep. */
+const BLOCK = 4096;
 
 /** Leaves holes where `data` is zeros. The file must be empty there. */
 export function writeSparse(descriptor: number, data: Buffer, position: number): void {
-  for (let at = 0; at < data.length; at += HOLE.length) {
-    const block = data.subarray(at, at + HOLE.length);
-    if (!block.equals(HOLE.subarray(0, block.length))) writeAll(descriptor, block, position + at);
+  let unwritten = 0;
+  for (let at = 0, end = BLOCK - (position % BLOCK); at < data.length; at = end, end += BLOCK) {
+    if (!isAllZero(data, at, Math.min(end, data.length))) continue;
+    if (unwritten < at) writeAll(descriptor, data.subarray(unwritten, at), position + unwritten);
+    unwritten = end;
   }
+  writeAll(descriptor, data.subarray(unwritten), position + unwritten);
 }
 
 export function withDescriptor<T>(path: string, flags: string, use: (descriptor: number) => T, mode?: number): T {

@@ -5,12 +5,13 @@ import { InputError } from '../base/errors.js';
 import { alignDown } from '../base/ranges.js';
 import { quoteWord } from '../base/shell-words.js';
 import { count } from '../base/text.js';
+import { detectCompression } from '../formats/compression/index.js';
 import { Disk } from './disk.js';
 import { readGeometry } from './fat/geometry.js';
 import { GPT_SIGNATURE } from './gpt.js';
 import { fileVersion, onFile, openFile, withDescriptor, writeAll } from './host-files.js';
 import { placesOf, readPartitionTable } from './partition-table.js';
-import { detectCompression, unpack } from './unpack.js';
+import { unpack } from './unpack.js';
 
 const viaQemu = (format: string) => (path: string) => `qemu-img convert -f ${format} -O raw ${path} disk.img`;
 
@@ -22,8 +23,6 @@ const FOREIGN_FORMATS: [magic: string, name: string, convert: (path: string) => 
   ['conectix', 'a VHD image', viaQemu('vpc')],
   ['<<< ', 'a VDI image', viaQemu('vdi')],
   ['\x3a\xff\x26\xed', 'an Android sparse image', (path) => `simg2img ${path} disk.img`],
-  ['BZh', 'compressed with bzip2', (path) => `bzip2 -dc ${path} > disk.img`],
-  ['\x04\x22\x4d\x18', 'compressed with lz4', (path) => `lz4 -d ${path} disk.img`],
   ['PK\x03\x04', 'a zip archive', (path) => `unzip ${path}`],
 ];
 

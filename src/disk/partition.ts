@@ -2,6 +2,7 @@ export const PARTITION_TYPES = {
   esp: { gpt: 'C12A7328-F81F-11D2-BA4B-00A0C93EC93B', mbr: 0xef },
   data: { gpt: 'EBD0A0A2-B9E5-4433-87C0-68B6B72699C7', mbr: 0x0e },
   linux: { gpt: '0FC63DAF-8483-4772-8E79-3D69D8477DE4', mbr: 0x83 },
+  xbootldr: { gpt: 'BC13C2FF-59E6-4262-A352-B275FD6F7172', mbr: 0xea },
 } as const;
 
 export const GPT_NO_BLOCK_IO = 2n;

@@ -1,28 +1,20 @@
 // Decompression into a sparse, nameless temporary file, so that no image is ever held in memory.
 import { closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { Readable } from 'node:stream';
 import { createUnzip } from 'node:zlib';
 import type { Bytes } from '../base/bytes.js';
-import { InputError } from '../base/errors.js';
+import { FormatError, InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
-import { GIB, KIB } from '../base/units.js';
+import { startProgress } from '../base/progress.js';
+import { formatSize, GIB, KIB } from '../base/units.js';
+import { asFormatError } from '../formats/compression/gzip.js';
+import { type Compression, decodeAll } from '../formats/compression/index.js';
+import { type Emit, Reader, UnsupportedError } from '../formats/compression/stream.js';
 import { bytesOfOpenFile, onFile, writeSparse } from './host-files.js';
 
-export type Compression = 'gzip' | 'xz' | 'zstd';
-
-const MAGICS: [Compression, string][] = [
-  ['gzip', '1f8b08'],
-  ['xz', 'fd377a585a00'],
-  ['zstd', '28b52ffd'],
-  ['zstd', '502a4d18'], // a skippable frame, with which pzstd starts
-];
-
-export function detectCompression(data: Bytes): Compression | undefined {
-  const head = data.slice(0, 8).read().toString('hex');
-  return MAGICS.find(([, magic]) => head.startsWith(magic))?.[0];
-}
+export type { Compression };
 
 export interface Unpacked {
   /** All that could be decompressed. */
@@ -37,44 +29,20 @@ export interface Spool {
   readonly problem?: string;
 }
 
-function* blocks(data: Bytes): Generator<Buffer> {
-  for (let at = 0; at < data.size; at += 256 * KIB) yield data.slice(at, 256 * KIB).read();
-}
-
-type Decoder = (input: Bytes, emit: (chunk: Uint8Array) => void) => Promise<void>;
-
-const DECODERS: Record<Compression, Decoder> = {
-  async gzip(input, emit) {
-    const output = createUnzip({ chunkSize: 256 * KIB });
-    Readable.from(blocks(input), { highWaterMark: 1 })
-      .on('error', (error) => output.destroy(error))
-      .pipe(output);
+async function decodeGzip(input: Reader, emit: Emit): Promise<void> {
+  function* blocks(): Generator<Buffer> {
+    while (input.left > 0) yield input.take(Math.min(input.left, 256 * KIB));
+  }
+  const output = createUnzip({ chunkSize: 256 * KIB });
+  Readable.from(blocks(), { highWaterMark: 1 })
+    .on('error', (error) => output.destroy(error))
+    .pipe(output);
+  try {
     for await (const chunk of output) emit(chunk as Buffer);
-  },
-  async xz(input, emit) {
-    const { XzReadableStream } = (await import('xz-decompress')).default;
-    if (
-      input
-        .slice(Math.max(0, input.size - 64))
-        .read()
-        .toString('latin1')
-        .replace(/\0+$/, '')
-        .slice(-2) !== 'YZ'
-    ) {
-      throw new Error('unexpected end of file');
-    }
-    for await (const chunk of new XzReadableStream(Readable.toWeb(Readable.from(blocks(input), { objectMode: false }))))
-      emit(chunk);
-  },
-  async zstd(input, emit) {
-    const decoder = new (await import('fzstd')).Decompress(emit);
-    let read = 0;
-    for (const block of blocks(input)) {
-      read += block.length;
-      decoder.push(block, read === input.size);
-    }
-  },
-};
+  } catch (error) {
+    throw asFormatError(error);
+  }
+}
 
 /** The size that a zstd frame announces, where it needs all eight bytes for it. */
 function announcedSize(input: Bytes): number {
@@ -84,15 +52,16 @@ function announcedSize(input: Bytes): number {
   return Number(header.readBigUInt64LE(5 + (flags & 0x20 ? 0 : 1) + ([0, 1, 2, 4][flags & 3] as number)));
 }
 
-async function spool(input: Bytes, compression: Compression, name: string): Promise<Spool> {
+function checkSize(name: string, size: number): void {
   const limitGiB = Number(process.env.EBGSIM_MAX_UNPACKED_GIB) || LIMITS.unpackedGiB;
-  const check = (size: number): void => {
-    if (size <= limitGiB * GIB) return;
-    throw new InputError(
-      `${name}: it unpacks to more than the limit of ${limitGiB} GiB (EBGSIM_MAX_UNPACKED_GIB raises it)`,
-    );
-  };
-  check(announcedSize(input));
+  if (size <= limitGiB * GIB) return;
+  throw new InputError(
+    `${name}: it unpacks to more than the limit of ${limitGiB} GiB (EBGSIM_MAX_UNPACKED_GIB raises it)`,
+  );
+}
+
+async function spool(data: Bytes, compression: Compression, name: string): Promise<Spool> {
+  checkSize(name, announcedSize(data));
   const verb = `unpack it into ${tmpdir()}`;
   const descriptor = onFile(name, verb, () => {
     const folder = mkdtempSync(join(tmpdir(), 'ebgsim-'));
@@ -100,22 +69,27 @@ async function spool(input: Bytes, compression: Compression, name: string): Prom
     rmSync(folder, { recursive: true, force: true });
     return opened;
   });
+  const input = new Reader(data);
+  const progress = startProgress(`Unpacking ${basename(name)}`);
   let size = 0;
   let problem: string | undefined;
   try {
-    await DECODERS[compression](input, (chunk) => {
-      check(size + chunk.length);
-      onFile(name, verb, () =>
-        writeSparse(descriptor, Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length), size),
-      );
+    const emit: Emit = (chunk) => {
+      checkSize(name, size + chunk.length);
+      onFile(name, verb, () => writeSparse(descriptor, chunk, size));
       size += chunk.length;
-    });
+      progress.update(input.position / data.size, formatSize(size));
+    };
+    if (compression === 'gzip') await decodeGzip(input, emit);
+    else decodeAll(compression, input, emit);
   } catch (error) {
-    if (error instanceof InputError) {
+    if (error instanceof UnsupportedError || !(error instanceof FormatError)) {
       closeSync(descriptor);
-      throw error;
+      throw error instanceof FormatError ? new InputError(`${name}: cannot unpack it: ${error.message}`) : error;
     }
-    problem = `its ${compression} data is damaged or truncated (${(error as Error).message})`;
+    problem = `its ${compression} data is damaged or truncated (${error.message})`;
+  } finally {
+    progress.end();
   }
   onFile(name, verb, () => ftruncateSync(descriptor, size));
   return { descriptor, size, problem };

@@ -1,0 +1,36 @@
+// bzip2, by the package seek-bzip.
+import { createRequire } from 'node:module';
+import { FormatError } from '../../base/errors.js';
+import { KIB } from '../../base/units.js';
+import type { Emit, Reader } from './stream.js';
+
+export const BZIP2_MAGIC = '425a68';
+
+interface SeekBzip {
+  /** One stream. Its errors have an `errorCode`. */
+  decode(
+    input: { readByte(): number; read(target: Buffer, at: number, length: number): number },
+    output: { writeByte(byte: number): void },
+  ): void;
+}
+
+export function decodeBzip2Stream(input: Reader, emit: Emit): void {
+  const library = createRequire(import.meta.url)('seek-bzip') as SeekBzip;
+  const chunk = Buffer.allocUnsafe(256 * KIB);
+  let filled = 0;
+  const writeByte = (byte: number): void => {
+    chunk[filled++] = byte;
+    if (filled < chunk.length) return;
+    filled = 0;
+    emit(chunk);
+  };
+  try {
+    library.decode(
+      { readByte: () => input.byte(), read: (target, at, length) => input.take(length).copy(target, at) },
+      { writeByte },
+    );
+  } catch (error) {
+    throw error instanceof Error && 'errorCode' in error ? new FormatError(error.message) : error;
+  }
+  emit(chunk.subarray(0, filled));
+}
