@@ -39,6 +39,14 @@ class EnvRollbacks implements Rollbacks {
     return this.envs.get(placeOf(env)) === targetOf(env) || this.systems.has(boot.system ?? '');
   }
 
+  get any(): boolean {
+    return this.envs.size > 0 || this.systems.size > 0;
+  }
+
+  fingerprint(): string {
+    return JSON.stringify([[...this.envs].sort(), [...this.systems].sort(), [...this.lastStarted].sort()]);
+  }
+
   private markFailed(env: EnvSummary): void {
     if (this.envs.has(placeOf(env))) return;
     this.envs.set(placeOf(env), targetOf(env));

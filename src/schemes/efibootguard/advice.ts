@@ -1,0 +1,54 @@
+// What helps a device with EFI Boot Guard and SWUpdate.
+import type { Board } from '../../board/board.js';
+import { lastEventOf, linksOf } from '../../board/timeline.js';
+import { minorOf } from '../../bootloader/versions.js';
+import { type Advice, examplePath, type Remedy } from '../advice.js';
+
+const GUARD: Remedy = {
+  text:
+    'Refuse an update until the last one is confirmed: put examples/pre-install.sh into the bundle, with ' +
+    '`scripts: ({ filename = "pre-install.sh"; type = "preinstall"; });` in sw-description.',
+  device: { 'pre-install': { hostPath: examplePath('pre-install.sh') } },
+};
+
+const NEWER_SWUPDATE: Remedy = {
+  text: 'Use SWUpdate 2023.12 or later, which keeps to one new env when an install is tried again.',
+  device: { swupdate: '2023.12' },
+};
+
+const WATCHDOG: Remedy = {
+  text: 'Have the loader arm the watchdog, so that a hang ends: `bg_setenv -w 60`, or the same in the image.',
+  prepare: 'bg_setenv -w 60',
+};
+
+const NEWER_TOOLS: Remedy = {
+  text: 'Use bg_setenv and libebgenv 0.21 or later.',
+  device: { tools: '0.21' },
+};
+
+const NEWER_LOADER: Remedy = {
+  text: 'Use EFI Boot Guard 0.20 or later, which resets the machine when a kernel on trial cannot be loaded.',
+  device: { loader: '0.20' },
+};
+
+function settings({ spec, timeline }: Board): Remedy[] {
+  const boot = linksOf(timeline).find(({ lastBoot }) => lastBoot)?.lastBoot;
+  const loader = lastEventOf(boot, 'loader-started')?.version;
+  return [
+    ...(boot?.watchdog ? [] : [WATCHDOG]),
+    ...(loader && minorOf(loader) < 20 ? [NEWER_LOADER] : []),
+    ...(minorOf(spec.tools.version) < 21 ? [NEWER_TOOLS] : []),
+  ];
+}
+
+export const advice: Advice = {
+  confirmOnTrial: {
+    text:
+      'Confirm only during a trial, as examples/confirm.sh does: ' +
+      '`if [ "$(bg_printenv -c -o ustate -r)" = USTATE=2 ]; then bg_setenv -c; fi`. ' +
+      'A rollback needs no confirming: the next update clears it.',
+    script: examplePath('confirm.sh'),
+  },
+  installInTurn: ({ spec }) => [GUARD, ...(spec.swupdate < '2023.12' ? [NEWER_SWUPDATE] : [])],
+  settings,
+};
