@@ -111,6 +111,22 @@ export class Board implements Platform {
     };
   }
 
+  /** If `action` throws, it is as if it had never started. */
+  attempt<T>(action: () => T): T {
+    const restore = this.snapshot();
+    const { swupdate } = this;
+    const { entries, sectors } = this.log;
+    const { length } = entries;
+    try {
+      return action();
+    } catch (error) {
+      restore();
+      this.swupdate = swupdate;
+      Object.assign(this.log, { entries: entries.slice(0, length), sectors });
+      throw error;
+    }
+  }
+
   remember(happening: Happening): void {
     this.timeline = extend(this.timeline, happening, this.log.sectors);
   }

@@ -48,6 +48,9 @@ export interface Boot {
   /** Whose kernel and whose root. */
   readonly system: string | null;
   readonly root: string | null;
+  /** `binary` if any program's own machine code ran, and what it printed. */
+  readonly engine: 'model' | 'binary';
+  readonly console: string | null;
   readonly events: readonly BootEvent[];
 }
 

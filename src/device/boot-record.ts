@@ -26,6 +26,7 @@ export function recordOfBoot(
 ): Boot {
   const { kernel, started } = session ?? {};
   const uuid = kernel && variables.get(...PART_UUID_VARIABLE);
+  const consoles = events.filter((event) => event.type === 'binary-ran').map((event) => event.console);
   return {
     number,
     cause,
@@ -40,6 +41,8 @@ export function recordOfBoot(
     deviceTree: kernel?.deviceTree ?? null,
     system: started?.system?.name ?? null,
     root: started?.rootOwner ?? null,
+    engine: consoles.length > 0 ? 'binary' : 'model',
+    console: consoles.length > 0 ? consoles.join('') : null,
     events,
   };
 }

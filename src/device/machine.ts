@@ -12,7 +12,7 @@ const BOOTS_THAT_MAKE_A_LOOP = 3;
 
 /** How one boot goes. Times are in milliseconds. */
 export interface Course {
-  readonly ends: 'no-os' | 'stuck' | 'reset' | 'up' | 'hang' | 'panic';
+  readonly ends: 'no-os' | 'off' | 'stuck' | 'reset' | 'up' | 'hang' | 'panic';
   readonly resetCause?: ResetCause | undefined;
   /** Since the reset. */
   readonly elapsed: number;
@@ -101,6 +101,7 @@ export const deviceMachine = setup({
     kernelRuns: ({ context }) => context.alarms.progress !== undefined,
     resets: ({ context }) => context.course?.ends === 'reset',
     nothingToBoot: ({ context }) => context.course?.ends === 'no-os',
+    switchesOff: ({ context }) => context.course?.ends === 'off',
     comesUp: ({ context }) => context.course?.ends === 'up',
     rebootsOnPanic: ({ context }) => context.course?.panicTimeout !== undefined,
   },
@@ -182,6 +183,7 @@ export const deviceMachine = setup({
         { guard: 'kernelRuns', target: 'starting' },
         { guard: 'resets', target: 'resetting' },
         { guard: 'nothingToBoot', target: 'noOs' },
+        { guard: 'switchesOff', target: 'off' },
         { target: 'hung' },
       ],
     },

@@ -97,14 +97,17 @@ const EXPLANATIONS: {
     `${system === null ? 'The system' : `System ${system}`} ${FATES[ends]}${reason ? `: ${reason}` : ''}.`,
 };
 
+const consoleLines = (text: string): string[] =>
+  text.split(/\r?\n/).flatMap((line) => (line.trim() ? `| ${line}` : []));
+
 export const explainEvent = (event: BootEvent): string[] =>
   'message' in event
-    ? [event.message]
+    ? [event.message, ...(event.type === 'engine-difference' ? consoleLines(event.console) : [])]
     : [(EXPLANATIONS[event.type] as (event: BootEvent) => string | string[])(event)].flat();
 
 /** Events that a reader should see even when the scenario passes. */
 export const isCaveat = ({ type }: BootEvent): boolean =>
-  type === 'warning' || type === 'root-unidentified' || type === 'root-mismatch';
+  type === 'warning' || type === 'root-mismatch' || type === 'engine-difference';
 
 const CAUSES: Record<ResetCause, string> = {
   'power-on': 'power on',

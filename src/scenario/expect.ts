@@ -112,6 +112,7 @@ export function findMismatches({ device, lastCommand }: Simulation, expected: Ex
     history: () => device.boots.flatMap(({ system }) => system ?? []),
     args: () => boot?.args,
     status: () => boot?.status,
+    engine: () => boot?.engine,
     'device-tree': () => boot?.deviceTree,
     'last-reset': () => device.lastReset,
     boots: () => device.lastBoot?.number ?? 0,
@@ -127,8 +128,14 @@ export function findMismatches({ device, lastCommand }: Simulation, expected: Ex
   if (kernel !== undefined) checkKernel(kernel, boot, check);
   if (watchdog !== undefined)
     check('watchdog', watchdog, boot?.watchdog ?? 'off', secondsOf(watchdog) === (boot?.watchdog ?? 0));
-  for (const stream of ['stdout', 'stderr'] as const) {
-    const [wanted, output] = [expected[stream], lastCommand?.[stream].toString()];
+  for (const stream of ['stdout', 'stderr', 'console'] as const) {
+    const wanted = expected[stream];
+    const output =
+      stream === 'console'
+        ? (boot?.console ?? undefined)
+        : wanted === undefined
+          ? undefined
+          : lastCommand?.[stream].toString();
     if (wanted !== undefined) check(stream, wanted, output, output !== undefined && containsText(output, wanted));
   }
   for (const [label, env] of Object.entries(expected.env ?? {}))

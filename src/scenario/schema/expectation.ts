@@ -42,6 +42,8 @@ export const expectation = map({
   'device-tree': text.nullable(),
   'last-reset': oneOf(RESET_CAUSES, 'cause'),
   boots: uint32,
+  engine: oneOf(['model', 'binary'], 'engine'),
+  console: text.describe('Part of what the real loader printed.'),
   'update-state': oneOf([...USTATE_NAMES, 'UNKNOWN'], 'state'),
   env: z.record(z.string(), env).refine(notEmpty, EMPTY),
   files: z.record(z.string(), flag).refine(notEmpty, EMPTY).describe('Whether each exists.'),
