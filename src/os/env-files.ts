@@ -68,7 +68,21 @@ function writeSynchronously(editor: FatEditor, name: string, data: Bytes): void 
   editor.writeInfo();
 }
 
-function envFileOn(linux: Linux, place: Place, { envFile, userSize, mountsSynchronously }: ToolSettings): EnvFile {
+const cannotOpen = (linux: Linux, place: Place, settings: ToolSettings): boolean =>
+  !settings.usesMountedPartitions && linux.isMounted(place);
+
+function envFileOn(linux: Linux, place: Place, settings: ToolSettings): EnvFile {
+  const { envFile, userSize, mountsSynchronously, version } = settings;
+  if (cannotOpen(linux, place, settings)) {
+    return {
+      read: () => Bytes.zeros(0),
+      write() {
+        throw new EnvError(
+          `cannot write ${linux.nameOf(place)}/${envFile}: tools ${version} cannot use a partition that is mounted`,
+        );
+      },
+    };
+  }
   return {
     read: () =>
       linux.withMount(place, ({ volume, name, cached }) => {
@@ -125,9 +139,10 @@ export function envFilesOf(linux: Linux, settings: ToolSettings): FindEnvFiles {
 
 /** What the library would read, without the writes that reading causes. Undefined where it would fail. */
 export function peekEnvs(linux: Linux, settings: ToolSettings): Env[] | undefined {
-  const files = probedPlaces(linux, settings, false).flatMap(
-    (place) => linux.volume(place)?.readPath(settings.envFile) ?? [],
-  );
+  const files = probedPlaces(linux, settings, false).flatMap((place) => {
+    const file = linux.volume(place)?.readPath(settings.envFile);
+    return file && cannotOpen(linux, place, settings) ? Bytes.zeros(0) : (file ?? []);
+  });
   if (files.length !== settings.configParts) return undefined;
   return files.map(
     (file) => readAsTools(file.slice(0, envFileSize(settings.userSize)), settings) ?? Env.blank(settings.userSize),

@@ -90,6 +90,10 @@ export class Linux {
       this.mounts.push({ place, pending: [], marked: setDirty(volume, nameOf(place, volume), true) });
   }
 
+  isMounted(place: Place): boolean {
+    return this.mountOf(place) !== undefined;
+  }
+
   get hasUnwrittenData(): boolean {
     return this.mounts.some(({ pending }) => pending.length > 0);
   }

@@ -19,6 +19,8 @@ export interface ToolSettings extends Pick<Build, 'configParts' | 'userSize' | '
   readonly searchesBootDiskOnly: boolean;
   /** 8df7c6e: after it, -v turns the library's own messages on only once it turns to the disks. */
   readonly tracesAtOnce: boolean;
+  /** c2be7c1 broke it, and dc24d2d mended it: in between, an env on a mounted partition cannot be opened. */
+  readonly usesMountedPartitions: boolean;
   /** On x86 a C `char` is signed, so a byte above 127 widens to 0xFFxx. */
   readonly signedChars: boolean;
 }
@@ -41,5 +43,6 @@ export function toolSettings(
     parsesStateStrictly: minor >= 15,
     searchesBootDiskOnly: minor >= 16,
     tracesAtOnce: minor < 16,
+    usesMountedPartitions: minor < 16 || minor > 20,
   };
 }
