@@ -5,7 +5,7 @@ import { utf16 } from '../base/text.js';
 import { Env, USTATE } from '../bootloader/env.js';
 import { standInLoader } from '../bootloader/stand-ins.js';
 import { encodeUserValue, setUserVariable } from '../bootloader/user-variables.js';
-import { type Build, DEFAULT_LOADER } from '../bootloader/versions.js';
+import { type Build, DEFAULT_LOADER, LOADER_VERSIONS } from '../bootloader/versions.js';
 import { openFile } from '../disk/host-files.js';
 import type { Arch } from '../formats/pe.js';
 import { toEightBit } from '../os/command.js';
@@ -65,7 +65,10 @@ export function contentBytes(content: Content, { options, arch, build, catalogue
   if (content.is === 'loader') {
     if (options['loader-file'] && !content.version) return openFile(options['loader-file'].hostPath);
     return signedBy(
-      standInLoader(arch, content.version ?? options.loader ?? DEFAULT_LOADER),
+      standInLoader(
+        arch,
+        content.version ?? LOADER_VERSIONS.find((known) => known === options.loader) ?? DEFAULT_LOADER,
+      ),
       signerOf(content.signed, catalogue.defaultSigner),
     );
   }
