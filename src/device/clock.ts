@@ -1,7 +1,7 @@
 // Virtual time: a counter in milliseconds, and the events that are scheduled on it.
 
 /** In the order in which they fire when they are due together. */
-const ALARM_NAMES = [
+export const ALARM_NAMES = [
   'watchdog',
   'boot-watchdog',
   'reset',

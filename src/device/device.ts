@@ -1,4 +1,4 @@
-import { type Actor, createActor } from 'xstate';
+import { type AnyActorScope, createActor, type SnapshotFrom } from 'xstate';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { DAY, SECOND } from '../base/units.js';
@@ -13,7 +13,7 @@ import {
   type Timeline,
 } from '../board/timeline.js';
 import { type Cut, type LogEntry, replay } from '../disk/write-log.js';
-import { nextAlarm } from './clock.js';
+import { ALARM_NAMES, nextAlarm } from './clock.js';
 import { effectsOf } from './effects.js';
 import { type DeviceEvent, deviceMachine } from './machine.js';
 
@@ -38,18 +38,29 @@ export interface Recording {
   readonly links: readonly Timeline[];
 }
 
+/** The machine only assigns, so it needs no running actor. xstate's own `transition` makes this anew at each event. */
+function inertScope(self: AnyActorScope['self']): AnyActorScope {
+  const nothing = (): void => {};
+  const unused = { logger: nothing, defer: nothing, emit: nothing, stopChild: nothing, actionExecutor: nothing };
+  return { self, id: self.id, sessionId: self.sessionId, system: self.system, ...unused };
+}
+
 /** Drives the state machine: sends it events, and lets its alarms fire. */
 export class Device {
   readonly board: Board;
-  private actor: Actor<typeof deviceMachine>;
+  private readonly scope: AnyActorScope;
+  /** xstate's snapshots never change, so keeping one needs no copy. */
+  private current: SnapshotFrom<typeof deviceMachine>;
 
   constructor(spec: BoardSpec) {
     this.board = new Board(spec);
-    this.actor = this.spawn();
+    const actor = createActor(deviceMachine, { input: effectsOf(this.board) });
+    this.scope = inertScope(actor);
+    this.current = actor.getSnapshot();
   }
 
   get state(): DeviceState {
-    const { value } = this.actor.getSnapshot();
+    const { value } = this.current;
     const state = RESTING_STATES[value];
     if (!state) throw new Error(`the device has not settled: it is ${value}`);
     return state;
@@ -65,6 +76,14 @@ export class Device {
 
   get boots(): Boot[] {
     return bootsOf(linksOf(this.board.timeline));
+  }
+
+  /** What is still to happen by itself. Equal for two moments that, on equal disks, go on alike. */
+  get pending(): string {
+    const { value, context } = this.current;
+    const { script, files = [] } = this.board.session ?? {};
+    const alarms = ALARM_NAMES.map((name) => (context.alarms[name] ?? Number.NaN) - context.now);
+    return JSON.stringify([value, alarms, context.alarms.script === undefined ? null : script?.id, [...files]]);
   }
 
   /** Returns when the device is running, or stuck until time passes. */
@@ -113,36 +132,25 @@ export class Device {
   /** Returns the function that brings this moment back, as often as it is called. */
   snapshot(): () => void {
     const restoreBoard = this.board.snapshot();
-    const snapshot = this.actor.getPersistedSnapshot();
+    const { current } = this;
     return () => {
-      this.actor = this.spawn(snapshot);
+      this.current = current;
       restoreBoard();
     };
   }
 
   private get now(): number {
-    return this.actor.getSnapshot().context.now;
-  }
-
-  private spawn(
-    snapshot?: ReturnType<Actor<typeof deviceMachine>['getPersistedSnapshot']>,
-  ): Actor<typeof deviceMachine> {
-    const actor = createActor(deviceMachine, { input: effectsOf(this.board), snapshot });
-    // Without an observer xstate would throw the error again later, from a timer.
-    actor.subscribe({ error: () => {} });
-    return actor.start();
+    return this.current.context.now;
   }
 
   private send(event: DeviceEvent): void {
-    this.actor.send(event);
-    const { status, error } = this.actor.getSnapshot();
-    if (status === 'error') throw error;
+    this.current = deviceMachine.transition(this.current, event, this.scope);
   }
 
   /** Fires the alarms that are due by `end`, and later ones for as long as the device is on its way somewhere. */
   private runUntil(end: number): void {
     for (;;) {
-      const { value, context } = this.actor.getSnapshot();
+      const { value, context } = this.current;
       const alarm = nextAlarm(context.alarms);
       if (!alarm || (value in RESTING_STATES && alarm.at > Math.max(end, context.now))) return;
       this.send({ type: alarm.name, at: Math.max(alarm.at, context.now) });

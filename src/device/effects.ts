@@ -99,7 +99,6 @@ function confirm(board: Board): void {
   if (exit !== 0) board.note(`The automatic confirmation failed: ${stderr.trim()}`);
 }
 
-/** Functions only: xstate walks through the objects of a context when it saves one. */
 export const effectsOf = (board: Board): Hardware => ({
   boot: (cause, now) => bootBoard(board, cause, now),
   startUserSpace: () => startUserSpace(board),
