@@ -14,7 +14,7 @@ import { CLI, ROOT, scratch } from './support/files.js';
 const PAGES = [
   'README.md',
   ...readdirSync(join(ROOT, 'docs'))
-    .filter((name) => name.endsWith('.md'))
+    .filter((name) => name.endsWith('.md') && name !== 'guide.md') // which has a test of its own
     .map((name) => `docs/${name}`),
 ];
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
@@ -57,6 +57,7 @@ it.each(PAGES.filter((page) => blocks(page, 'sh').length > 0))('the commands in 
 it.each(examples('yml'))('the pipeline in %s works', (_name, code) => {
   const folder = project();
   folder.ebgsim('init build/core.wic -o scenarios/update.yaml');
+  folder.ebgsim('explore scenarios --write-known known.yaml');
   const lines = JSON.stringify(parse(code)).match(/npx ebgsim [^"]*/g);
   expect(lines).toHaveLength(3);
   runLines(folder, lines);

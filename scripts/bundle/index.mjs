@@ -8,7 +8,7 @@ import { build } from 'esbuild';
 import { bundleShell } from './shell.mjs';
 
 /** `boot` needs none of these, so they are loaded by the commands that do. */
-const LOADED_LATER = ['zod', 'yaml', 'fatfs', 'fzstd', 'xz-decompress'];
+const LOADED_LATER = ['zod', 'yaml', 'fatfs'];
 
 function licenceOf(folder) {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));

@@ -33,6 +33,8 @@ export interface BoardSpec {
   readonly loader: LoaderSettings;
   readonly tools: ToolSettings;
   readonly swupdate: SwUpdateVersion;
+  /** Runs before every install, as if the bundle listed it. */
+  readonly preInstall: Script | undefined;
   /** The partitions that a running system keeps mounted. */
   readonly mounted: readonly string[];
   readonly disks: readonly { readonly disk: Disk; readonly attached: boolean }[];

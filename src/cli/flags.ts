@@ -1,10 +1,12 @@
 // The options that several commands share.
+
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { suggest } from '../base/text.js';
 import { MIB, parseDuration, parseSize } from '../base/units.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
 import { ARCHES } from '../formats/pe.js';
+import { SWUPDATE_VERSIONS } from '../os/swupdate/env-backend.js';
 import { TOOL_VERSIONS } from '../os/tool-versions.js';
 import { listOf, toKeyReference } from '../scenario/host-path.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
@@ -86,6 +88,12 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     parse: oneOf(TOOL_VERSIONS),
     help: "of libebgenv and its tools (default: the loader's)",
   },
+  {
+    key: 'swupdate',
+    value: 'VERSION',
+    parse: oneOf(SWUPDATE_VERSIONS),
+    help: "of SWUpdate (default: the root's, else 2022.12)",
+  },
   { key: 'firmware', value: 'NAME', parse: oneOf(['ovmf', 'u-boot']), help: 'ovmf or u-boot (default: ovmf)' },
   { key: 'arch', value: 'ARCH', parse: oneOf(ARCHES), help: `${ARCHES.join(', ')} (default: the loader's)` },
   {
@@ -129,6 +137,7 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     help: 'trusted keys; turns Secure Boot on (repeatable)',
   },
   { key: 'dbx', value: 'FILE', parse: toKeyReference, repeats: true, help: 'revoked keys and hashes (repeatable)' },
+  { key: 'pre-install', value: 'FILE', parse: asPath, help: 'a shell script that runs before every install' },
   { key: 'on-boot', value: 'FILE', parse: asPath, help: 'a shell script that runs each time a system is up' },
   {
     key: 'commands',

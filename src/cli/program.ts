@@ -64,13 +64,13 @@ export function createProgram(finish: (status: number) => void): Command {
     () => import('./commands/boot.js'),
   );
   define(
-    'inspect <IMAGE...>',
+    'inspect <IMAGE|BUNDLE...>',
     'show the disk as the loader sees it, and what is wrong with it',
     [strict, json],
     () => import('./commands/inspect.js'),
   );
   define(
-    'explore <SCENARIO|IMAGE...>',
+    'explore [SCENARIO|DIR|IMAGE|BUNDLE...]',
     'cut the power at every write',
     exploreOptions,
     () => import('./commands/explore.js'),
@@ -116,7 +116,7 @@ export function createProgram(finish: (status: number) => void): Command {
     () => import('./commands/crosscheck.js'),
   );
   define(
-    'init [IMAGE]',
+    'init [IMAGE|BUNDLE...]',
     'write a first scenario that passes',
     [
       new Option('-o, --output <FILE>', 'the scenario to write').default('ebgsim.yaml'),

@@ -19,7 +19,7 @@ import type { Scenario } from './scenario.js';
 import type { DeviceOptions, SystemOptions } from './schema/device.js';
 import type { DiskSpec } from './schema/disks.js';
 import { archOf, loaderOf, toolsOf } from './settings.js';
-import { userSpacesOf } from './user-space.js';
+import { readScript, userSpacesOf } from './user-space.js';
 
 async function resolveSystem(name: string, given: SystemOptions | null, signer: string | undefined): Promise<System> {
   const healthy = healthySystem(name, signer);
@@ -97,6 +97,7 @@ export async function assemble(
       loader.build,
     ),
     swupdate: options.swupdate ?? '2022.12',
+    preInstall: options['pre-install'] && readScript(options['pre-install']),
     mounted: options.mounted ?? [],
     disks,
     variables,

@@ -3,12 +3,13 @@
 import type { Board } from '../board/board.js';
 import type { InspectionFinding } from '../board/inspection-finding.js';
 import type { Tools } from '../board/scripts.js';
-import type { Boot } from '../board/timeline.js';
+import type { Boot, BootEvent } from '../board/timeline.js';
 import type { UpdateState } from '../bootloader/env.js';
 import type { StubContext } from '../bootloader/stubs.js';
 import type { Exit } from '../firmware/boot-services.js';
 import type { PeImage } from '../formats/pe.js';
 import type { CommandResult } from '../os/command.js';
+import type { Advice } from './advice.js';
 
 /** An `install` step. */
 export interface InstallRequest {
@@ -17,6 +18,7 @@ export interface InstallRequest {
   readonly fault?: 'wrong-sha256' | 'no-device' | 'killed' | undefined;
   readonly 'state-marker'?: boolean | undefined;
   readonly 'transaction-marker'?: boolean | undefined;
+  readonly version?: string | undefined;
   readonly restart?: boolean | undefined;
 }
 
@@ -25,6 +27,10 @@ export interface Rollbacks {
   install(system: string): void;
   /** Whether this boot starts something that was rolled back. */
   boot(boot: Boot): boolean;
+  /** Whether anything is rolled back now. */
+  readonly any: boolean;
+  /** Equal for two pasts that judge every later boot alike. */
+  fingerprint(): string;
 }
 
 /** What the invariants of a search need to know about past boots. */
@@ -34,6 +40,8 @@ export interface BootHistory {
   /** Where the loader's choice is the cause. */
   whyNothingBoots(boot: Boot | undefined): string | undefined;
   followRollbacks(): Rollbacks;
+  /** What can be booted, by names that a boot does not change. */
+  entries?(board: Board): string[];
   /** The confirmed system runs, or a later update has taken over. */
   honoursConfirmation(confirmed: Boot, now: Boot): boolean;
 }
@@ -56,4 +64,7 @@ export interface BootScheme {
   /** Its programs on the running system, for `run:` steps and scripts. */
   readonly tools: Tools;
   readonly history: BootHistory;
+  readonly advice?: Advice;
+  /** What a boot through this loader adds to its record. */
+  record?(board: Board, events: readonly BootEvent[]): Partial<Boot> | undefined;
 }

@@ -37,6 +37,7 @@ export const deviceOptions = map({
   tools: version(TOOL_VERSIONS).describe("Of libebgenv and its tools. Default: the loader's."),
   ...swupdateShape,
   ...userSpaceShape,
+  'pre-install': hostPath.describe('A shell script that runs before every install, as if the bundle listed it.'),
   'config-parts': integer(1, LIMITS.configParts),
   'user-area': sizeUpTo(`${LIMITS.userAreaMiB}MiB`).refine(
     (value) => !(parseSize(value) < LIMITS.smallestUserArea),

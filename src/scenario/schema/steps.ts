@@ -35,6 +35,7 @@ const install = map({
   fault: oneOf(['wrong-sha256', 'no-device', 'killed']).optional(),
   'state-marker': flag.optional().describe('False is swupdate -m.'),
   'transaction-marker': flag.optional().describe('False is swupdate -M.'),
+  version: text.optional().describe('The version that systemd-sysupdate installs.'),
   restart: flag.optional().describe('Starts a new SWUpdate process first.'),
 });
 

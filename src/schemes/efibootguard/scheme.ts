@@ -6,6 +6,7 @@ import { recognise } from '../../bootloader/recognise.js';
 import { peekEnvs } from '../../os/env-files.js';
 import { globalStateOf } from '../../os/libebgenv.js';
 import type { BootScheme } from '../scheme.js';
+import { advice } from './advice.js';
 import { checkAsLoader } from './check.js';
 import { history } from './history.js';
 import { acknowledge, installSystem } from './install.js';
@@ -27,4 +28,5 @@ export const efibootguard: BootScheme = {
   check: checkAsLoader,
   tools,
   history,
+  advice,
 };
