@@ -1,5 +1,6 @@
 import type { FirmwareEvent, VolumeRef } from '../firmware/events.js';
 import type { Status } from '../firmware/status.js';
+import type { EntryEvent } from './entry-events.js';
 import type { StoredEnv, UpdateState } from './env.js';
 import type { Selection } from './selection.js';
 
@@ -18,6 +19,7 @@ export interface EnvSummary {
 
 export type LoaderEvent =
   | FirmwareEvent
+  | EntryEvent
   | {
       readonly type: 'loader-started';
       readonly version: string;

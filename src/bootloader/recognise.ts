@@ -1,23 +1,23 @@
 // Tells from a PE image's bytes which program it is. No machine code is run.
 import { ContentCache } from '../base/cache.js';
-import { fromUtf16, utf16 } from '../base/text.js';
+import { fromCString, fromUtf16, utf16 } from '../base/text.js';
 import { MIB } from '../base/units.js';
 import type { PeImage } from '../formats/pe.js';
 
 /** The section that marks the kernels that we generate. */
 export const SYSTEM_SECTION = '.ebgsim';
 const LINUX_PE_MAGIC = 0x818223cd;
+const SYSTEMD_BOOT_MARK = 'LoaderInfo: systemd-boot';
 const PAYLOAD_SECTIONS = ['.kernel', '.initrd', '.linux', '.cmdline'];
 
 export type Program =
-  | { readonly kind: 'loader' | 'ebg-stub'; readonly version: string | undefined }
+  | { readonly kind: 'loader' | 'ebg-stub' | 'systemd-boot'; readonly version: string | undefined }
   | { readonly kind: 'systemd-stub' | 'linux' | 'unknown' }
   | { readonly kind: 'other-bootloader'; readonly name: string };
 
 const OTHER_BOOTLOADERS: [name: string, mark: string][] = [
   ['shim', 'UEFI SHIM'],
   ['shim', '\nshim,'],
-  ['systemd-boot', 'LoaderInfo: systemd-boot'],
   ['GRUB', 'grub_'],
   ['GRUB', 'GNU GRUB'],
   ['rEFInd', 'rEFInd'],
@@ -59,6 +59,11 @@ function identify({ bytes, sections }: PeImage): Program {
   const mentions = (text: string): boolean => code.includes(text) || code.includes(utf16(text));
   if (has('.kernel') || mentions('Missing .kernel section')) return { kind: 'ebg-stub', version: findVersion(code) };
   if (mentions('LoaderInfo: systemd-stub')) return { kind: 'systemd-stub' };
+  const magic = code.indexOf(SYSTEMD_BOOT_MARK);
+  if (magic >= 0) {
+    const text = fromCString(code, magic + SYSTEMD_BOOT_MARK.length);
+    return { kind: 'systemd-boot', version: /^ (.+?) ####/.exec(text)?.[1] };
+  }
   if (code.includes(utf16('EFI Boot Guard')) || code.includes(utf16('EFILABEL')))
     return { kind: 'loader', version: findVersion(code) };
   const name = has('mods') ? 'GRUB' : OTHER_BOOTLOADERS.find(([, mark]) => mentions(mark))?.[0];

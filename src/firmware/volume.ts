@@ -1,20 +1,23 @@
 // The simple file system protocol: UEFI 2.10 section 13.4.
-import type { Bytes } from '../base/bytes.js';
+import { Bytes } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
-import { ATTR_READ_ONLY } from '../disk/fat/directory.js';
+import { ATTR_ARCHIVE, ATTR_DIRECTORY, ATTR_READ_ONLY, ATTR_VOLUME_ID } from '../disk/fat/directory.js';
 import { type FatEditor, FatError } from '../disk/fat/editor.js';
 import { overwriteFile, removeFile, truncateFile } from '../disk/fat/files.js';
 import { FEWEST_FAT32_CLUSTERS } from '../disk/fat/geometry.js';
-import { type FatFile, FatVolume, isDirectory, splitPath } from '../disk/fat/volume.js';
+import { type FatFile, FatVolume, type Folder, isDirectory, splitPath } from '../disk/fat/volume.js';
 import { restoreGptCopy } from '../disk/gpt.js';
 import { customLabel, namesOf } from '../disk/labels.js';
 import { type PartitionTable, type Place, placesOf, readPartitionTable } from '../disk/partition-table.js';
 import type { Emit, VolumeRef } from './events.js';
-import { editAsFirmware } from './file-writes.js';
+import { editAsFirmware, renameFile } from './file-writes.js';
 import type { Platform } from './platform.js';
 import type { FirmwareProfile } from './profile.js';
 import type { Refusal } from './status.js';
+
+const LARGEST_FILE = 0xffff_ffff;
+const MARKED: Refusal = { status: 'EFI_ACCESS_DENIED', reason: 'the file is marked read-only' };
 
 /** EDK II ignores blanks around a name, and dots after it. */
 const trimAsEdk2 = (name: string): string => (/^\.\.?$/.test(name) ? name : name.replace(/^ +|[ .]+$/g, ''));
@@ -60,22 +63,84 @@ export class Volume {
 
   /** Directories open too. */
   open(path: string): FatFile | undefined {
-    const edk2 = this.profile.family === 'edk2';
-    if ((!this.profile.forwardSlashes && path.includes('/')) || (edk2 && path.startsWith('\\\\'))) return undefined;
-    const file = this.fat.find(edk2 ? splitPath(path).map(trimAsEdk2) : splitPath(path));
-    return file && /[\\/]$/.test(path) && !isDirectory(file) ? undefined : file;
+    if ((!this.profile.forwardSlashes && path.includes('/')) || (this.edk2 && path.startsWith('\\\\')))
+      return undefined;
+    let found: FatFile | undefined;
+    for (const name of this.namesOf(path)) {
+      if (name === '.') continue;
+      const folder = !found || isDirectory(found) ? this.folderOf(found) : undefined;
+      const entry = folder?.byName.get(name.toUpperCase());
+      if (!folder || !entry) return undefined;
+      found = { folder, entry };
+    }
+    return found && /[\\/]$/.test(path) && !isDirectory(found) ? undefined : found;
   }
 
-  overwrite(file: FatFile, data: Bytes): Refusal | undefined {
-    const edk2 = this.profile.family === 'edk2';
+  /** Of a directory, or of the root. With `.` and `..`. */
+  entriesOf(directory: FatFile | undefined): FatFile[] {
+    const folder = this.folderOf(directory);
+    return folder?.entries.map((entry) => ({ folder, entry })) ?? [];
+  }
+
+  list(directory: FatFile): FatFile[] {
+    return this.entriesOf(directory).filter(({ entry }) => entry.name !== '.' && entry.name !== '..');
+  }
+
+  /** U-Boot objects only when it comes to write. */
+  whyNotOpenForWriting(file: FatFile): Refusal | undefined {
+    if (!this.edk2) return undefined;
+    return this.whyReadOnly() ?? (file.entry.attributes & ATTR_READ_ONLY && !isDirectory(file) ? MARKED : undefined);
+  }
+
+  overwrite(file: FatFile, data: Bytes, position = 0): Refusal | undefined {
     if (isDirectory(file)) return { status: 'EFI_UNSUPPORTED', reason: 'it is a directory' };
-    if (edk2 && file.entry.attributes & ATTR_READ_ONLY)
-      return { status: 'EFI_ACCESS_DENIED', reason: 'the file is marked read-only' };
+    if (this.edk2 && file.entry.attributes & ATTR_READ_ONLY) return MARKED;
+    const end = position + data.size;
+    if (end > Math.min(LARGEST_FILE, this.fat.region.size))
+      return this.whyReadOnly() ?? { status: 'EFI_VOLUME_FULL', reason: 'no space left on the volume' };
     return this.edit(file, (editor) => {
-      overwriteFile(editor, file, data);
+      if (position === 0) overwriteFile(editor, file, data);
+      else writeInto(editor, file, position, data);
       // Seen: U-Boot ends a file where the write ends.
-      if (!edk2 && file.entry.size > data.size) truncateFile(editor, file, data.size);
+      if (!this.edk2 && file.entry.size > end) truncateFile(editor, file, end);
     });
+  }
+
+  /** An empty file, or a directory, in a directory that exists. */
+  create(path: string, attributes: number): Refusal | undefined {
+    const names = this.namesOf(path).filter((name) => name !== '.');
+    const parent = names.length > 1 ? this.open(names.slice(0, -1).join('\\')) : undefined;
+    if ((names.length > 1 && !(parent && isDirectory(parent))) || (!this.profile.forwardSlashes && path.includes('/')))
+      return { status: 'EFI_NOT_FOUND', reason: 'there is no such directory' };
+    return this.editNamed(names.at(-1) ?? '', (editor) => editor.findOrCreate(names, attributes | ATTR_ARCHIVE));
+  }
+
+  resize(file: FatFile, size: number): Refusal | undefined {
+    const { cluster, size: held } = file.entry;
+    if (size > held) return this.overwrite(file, Bytes.zeros(Math.min(size - held, LARGEST_FILE + 1)), held);
+    return this.edit(file, (editor) => {
+      if (size > 0) return truncateFile(editor, file, size);
+      editor.free(cluster);
+      editor.writeTable();
+      editor.writeEntry(file, 0, 0);
+    });
+  }
+
+  setAttributes(file: FatFile, attributes: number): Refusal | undefined {
+    const { cluster, size, attributes: held } = file.entry;
+    if ((held ^ attributes) & ATTR_DIRECTORY || attributes & ATTR_VOLUME_ID)
+      return { status: 'EFI_ACCESS_DENIED', reason: 'the kind of a file cannot change' };
+    return this.edit(file, (editor) => editor.writeEntry(file, cluster, size, attributes));
+  }
+
+  /** Within its directory. */
+  rename(file: FatFile, name: string): Refusal | undefined {
+    if (!this.profile.renamesFiles)
+      return { status: 'EFI_ACCESS_DENIED', reason: 'U-Boot before 2025.07 cannot rename files' };
+    if (file.entry.attributes & ATTR_READ_ONLY) return MARKED;
+    const holder = file.folder.byName.get(name.toUpperCase());
+    if (holder && holder.slot !== file.entry.slot) return { status: 'EFI_ACCESS_DENIED', reason: 'that name exists' };
+    return this.edit(file, (editor) => renameFile(this.profile, editor, file, name));
   }
 
   remove(file: FatFile): Refusal | undefined {
@@ -83,16 +148,55 @@ export class Volume {
   }
 
   edit(file: FatFile, change: (editor: FatEditor) => void): Refusal | undefined {
+    return this.editNamed(file.entry.name, change);
+  }
+
+  private get edk2(): boolean {
+    return this.profile.family === 'edk2';
+  }
+
+  private namesOf(path: string): string[] {
+    return this.edk2 ? splitPath(path).map(trimAsEdk2) : splitPath(path);
+  }
+
+  /** Seen: EDK II finds nothing in a subdirectory whose cluster chain is broken. */
+  private folderOf(directory: FatFile | undefined): Folder | undefined {
+    const folder = this.fat.folder(directory?.entry.cluster ?? 0);
+    return this.edk2 && folder.cluster !== 0 && folder.problem === 'broken' ? undefined : folder;
+  }
+
+  private whyReadOnly(): Refusal | undefined {
     if (!this.profile.fatWrites) return { status: 'EFI_WRITE_PROTECTED', reason: 'the firmware cannot write to FAT' };
-    if (this.place.disk.readOnly) return { status: 'EFI_WRITE_PROTECTED', reason: 'the disk is write-protected' };
+    return this.place.disk.readOnly
+      ? { status: 'EFI_WRITE_PROTECTED', reason: 'the disk is write-protected' }
+      : undefined;
+  }
+
+  private editNamed(name: string, change: (editor: FatEditor) => void): Refusal | undefined {
+    const refusal = this.whyReadOnly();
+    if (refusal) return refusal;
     try {
-      editAsFirmware(this.profile, this.fat, `${this.ref.label}/${file.entry.name}`, change);
+      editAsFirmware(this.profile, this.fat, `${this.ref.label}/${name}`, change);
       return undefined;
     } catch (error) {
       if (error instanceof FatError) return { status: 'EFI_DEVICE_ERROR', reason: error.message };
       throw error;
     }
   }
+}
+
+/** A gap between the file's end and `position` is filled with zeros. */
+function writeInto(editor: FatEditor, file: FatFile, position: number, data: Bytes): void {
+  const { cluster, size } = file.entry;
+  const chain = editor.volume.chain(cluster);
+  if (chain.problem) throw new FatError(`its cluster chain is ${chain.problem}`);
+  const runs = chain.runs.map((run) => ({ ...run }));
+  const start = Math.min(position, size);
+  editor.grow(runs, position + data.size);
+  editor.writeData(runs, start, Bytes.concat([Bytes.zeros(position - start), data]));
+  editor.writeTable();
+  editor.writeEntry(file, runs[0]?.first ?? 0, Math.max(size, position + data.size));
+  if (position + data.size > size) editor.writeInfo();
 }
 
 function checkGpt(disk: Disk, table: PartitionTable, repair: boolean, emit: Emit): void {

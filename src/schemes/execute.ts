@@ -16,10 +16,10 @@ export function createExecutor(board: Board, emit: EmitLoader, enterKernel: (ker
     const program = recognise(image.pe);
     const scheme = SCHEMES.find(({ recognises }) => recognises(image.pe));
     if (scheme) return scheme.run(context, board);
-    if (program.kind === 'other-bootloader') {
+    if (program.kind === 'other-bootloader' || program.kind === 'systemd-boot') {
       const { place, ref } = image.volume;
       throw new NotModelledError(
-        `${place.disk.name}: ${image.path} on ${ref.label} is ${program.name}, which is not modelled`,
+        `${place.disk.name}: ${image.path} on ${ref.label} is ${'name' in program ? program.name : program.kind}, which is not modelled`,
       );
     }
     if (program.kind === 'unknown' && viaDefaultPath) {
