@@ -17,6 +17,7 @@ import type { ToolSettings } from '../os/tool-versions.js';
 import type { ToolHost } from '../os/tools/env-tool.js';
 import type { Outcome, Script } from '../shell/requests.js';
 import type { ScriptState } from '../shell/script-state.js';
+import type { SystemdBootSettings } from './systemd-boot-settings.js';
 
 import { extend, type Happening, type Timeline } from './timeline.js';
 
@@ -35,6 +36,7 @@ export interface BoardSpec {
   readonly swupdate: SwUpdateVersion;
   /** Runs before every install, as if the bundle listed it. */
   readonly preInstall: Script | undefined;
+  readonly systemdBoot: SystemdBootSettings;
   /** The partitions that a running system keeps mounted. */
   readonly mounted: readonly string[];
   readonly disks: readonly { readonly disk: Disk; readonly attached: boolean }[];

@@ -1,6 +1,7 @@
 // What has happened to a device.
 
 import { type Assumption, uniqueAssumptions } from '../base/assumption.js';
+import type { EntryRecord } from '../bootloader/entry-events.js';
 import type { LoaderEvent } from '../bootloader/events.js';
 import type { Status } from '../firmware/status.js';
 import type { SystemEvent } from '../os/systems/start.js';
@@ -21,13 +22,13 @@ export type ResetCause = (typeof RESET_CAUSES)[number];
 export type BootEvent = LoaderEvent | SystemEvent;
 
 /** From one reset until a kernel runs, the machine resets again, or the firmware gives up. */
-export interface Boot {
+export interface Boot extends Partial<EntryRecord> {
   /** Counts from 1. */
   readonly number: number;
   readonly cause: ResetCause;
   /** Virtual seconds since the simulation began. */
   readonly time: number;
-  readonly outcome: 'started' | 'reset' | 'no-os';
+  readonly outcome: 'started' | 'reset' | 'no-os' | 'menu' | 'firmware-menu';
   /** Where no kernel ran: the error that was last reported. */
   readonly status: Status | null;
   readonly kernel: {

@@ -4,6 +4,7 @@ import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { suggest } from '../base/text.js';
 import { MIB, parseDuration, parseSize } from '../base/units.js';
+import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
 import { ARCHES } from '../formats/pe.js';
 import { SWUPDATE_VERSIONS } from '../os/swupdate/env-backend.js';
@@ -79,8 +80,8 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
   {
     key: 'loader',
     value: 'VERSION',
-    parse: oneOf(LOADER_VERSIONS),
-    help: '0.13 to 0.22 (default: read from the binary, else 0.21)',
+    parse: oneOf([...LOADER_VERSIONS, ...SYSTEMD_BOOT_VERSIONS]),
+    help: "0.13 to 0.22, or systemd-boot's 252, 257.13 or 258 (default: read from the binary)",
   },
   {
     key: 'tools',
@@ -145,7 +146,7 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     parse: asAnswer,
     help: 'what another program in a script answers (repeatable)',
   },
-  { key: 'vars', value: 'FILE', parse: asPath, help: 'keys and boot entries from an OVMF_VARS.fd' },
+  { key: 'vars', value: 'FILE', parse: asPath, help: 'keys, boot entries and other variables from an OVMF_VARS.fd' },
 ];
 
 /** Has the option's name put before a complaint about its value. */

@@ -1,9 +1,11 @@
 // What a finished boot is remembered as.
+
 import { fromUtf16 } from '../base/text.js';
 import type { Board } from '../board/board.js';
 import type { Boot, BootEvent } from '../board/timeline.js';
 import { PART_UUID_VARIABLE } from '../bootloader/loader-interface.js';
 import type { FirmwareRun } from '../firmware/firmware.js';
+import { SCHEMES } from '../schemes/index.js';
 
 /** The loader's word counts, and else a stub's or Secure Boot's. */
 function statusOf(events: readonly BootEvent[]): Boot['status'] {
@@ -20,19 +22,19 @@ function statusOf(events: readonly BootEvent[]): Boot['status'] {
 }
 
 export function recordOfBoot(
-  { session, variables }: Board,
+  board: Board,
   { exit, loaderWatchdog }: FirmwareRun,
   { number, cause, time, events }: Pick<Boot, 'number' | 'cause' | 'time' | 'events'>,
 ): Boot {
-  const { kernel, started } = session ?? {};
-  const uuid = kernel && variables.get(...PART_UUID_VARIABLE);
+  const { kernel, started } = board.session ?? {};
+  const uuid = kernel && board.variables.get(...PART_UUID_VARIABLE);
   const consoles = events.filter((event) => event.type === 'binary-ran').map((event) => event.console);
-  return {
+  const boot: Boot = {
     number,
     cause,
     time,
-    outcome: kernel ? 'started' : exit?.kind === 'reset' ? 'reset' : 'no-os',
-    status: kernel ? null : statusOf(events),
+    outcome: kernel ? 'started' : exit?.kind === 'reset' || exit?.kind === 'menu' ? exit.kind : 'no-os',
+    status: kernel || exit?.kind === 'menu' ? null : statusOf(events),
     kernel: kernel ? { ...kernel.image.volume.ref, path: kernel.image.path } : null,
     args: kernel?.commandLine ?? null,
     watchdog: loaderWatchdog ?? null,
@@ -45,4 +47,6 @@ export function recordOfBoot(
     console: consoles.length > 0 ? consoles.join('') : null,
     events,
   };
+  for (const scheme of SCHEMES) Object.assign(boot, scheme.record?.(board, boot));
+  return boot;
 }

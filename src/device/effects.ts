@@ -56,7 +56,12 @@ function courseOf(board: Board, run: FirmwareRun, boot: Boot): Course {
       confirmAfter: started.system.confirmAfter,
     },
     // A script that counts its tries in the env is making progress.
-    fingerprint: () => JSON.stringify([boot.events, board.session?.script?.id, flakyLoads && boot.number % flakyLoads]),
+    fingerprint: () =>
+      JSON.stringify([
+        schemeOf(board).history.fingerprint?.(boot) ?? boot.events,
+        board.session?.script?.id,
+        flakyLoads && boot.number % flakyLoads,
+      ]),
   };
 }
 

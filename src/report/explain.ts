@@ -52,7 +52,7 @@ const FATES = {
 /** An event with a message explains itself. */
 const EXPLANATIONS: {
   [Type in Exclude<BootEvent, { message: string }>['type']]: (event: EventOf<Type>) => string | string[];
-} = {
+} & { 'root-unidentified'?: (event: EventOf<'root-unidentified'>) => string } = {
   'gpt-damaged': ({ disk, copy, repaired }) =>
     `The ${copy} GPT of disk ${disk} is damaged or cut off; the firmware ${repaired ? 'rewrites it from' : 'uses'} the other copy.`,
   'disk-unreadable': ({ disk, reason }) => `The firmware finds no partition on disk ${disk}: ${reason}.`,
@@ -121,6 +121,8 @@ const CAUSES: Record<ResetCause, string> = {
 };
 
 export function describeOutcome({ outcome, status, kernel, system }: Boot): string {
+  if (outcome === 'menu') return 'the loader waits in its menu';
+  if (outcome === 'firmware-menu') return 'the firmware opens its menu';
   if (!kernel) return `${outcome === 'reset' ? 'the machine resets' : 'nothing boots'}${status ? ` (${status})` : ''}`;
   const place = `disk ${kernel.disk}${kernel.partition === null ? '' : `, partition ${kernel.partition}`}`;
   return `${system ? `${system} starts: ` : 'starts '}${kernel.path} from ${kernel.label} (${place})`;

@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { InputError } from '../base/errors.js';
 import { parseDuration, parseSize } from '../base/units.js';
 import type { BoardSpec } from '../board/board.js';
+import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
 import { Disk } from '../disk/disk.js';
 import { openFile } from '../disk/host-files.js';
 import { openImage } from '../disk/image-file.js';
@@ -19,6 +20,7 @@ import type { Scenario } from './scenario.js';
 import type { DeviceOptions, SystemOptions } from './schema/device.js';
 import type { DiskSpec } from './schema/disks.js';
 import { archOf, loaderOf, toolsOf } from './settings.js';
+import { loaderVariablesOf } from './systemd-boot.js';
 import { readScript, userSpacesOf } from './user-space.js';
 
 async function resolveSystem(name: string, given: SystemOptions | null, signer: string | undefined): Promise<System> {
@@ -98,9 +100,13 @@ export async function assemble(
     ),
     swupdate: options.swupdate ?? '2022.12',
     preInstall: options['pre-install'] && readScript(options['pre-install']),
+    systemdBoot: {
+      version: SYSTEMD_BOOT_VERSIONS.find((version) => version === options.loader),
+      sysupdate: options.sysupdate,
+    },
     mounted: options.mounted ?? [],
     disks,
-    variables,
+    variables: [...variables, ...loaderVariablesOf(options)],
     userSpaceOf: userSpacesOf(options, systems),
     assumptions: [],
     catalogue,

@@ -16,6 +16,7 @@ import { schemeOf } from '../schemes/index.js';
 import { ustateNumber } from './contents.js';
 import type { Expectation } from './schema/expectation.js';
 import type { Simulation } from './simulation.js';
+import { checkEntries } from './systemd-boot.js';
 
 export interface Mismatch {
   /** Dotted, such as `env.BOOT1.ustate`. */
@@ -147,5 +148,6 @@ export function findMismatches({ device, lastCommand }: Simulation, expected: Ex
       check(key, exists, board.linux.volume(board.files.place(partition))?.find(splitPath(path)) !== undefined),
     );
   }
+  checkEntries(board, boot, expected, check);
   return mismatches;
 }

@@ -3,7 +3,7 @@
 import type { Board } from '../board/board.js';
 import type { InspectionFinding } from '../board/inspection-finding.js';
 import type { Tools } from '../board/scripts.js';
-import type { Boot, BootEvent } from '../board/timeline.js';
+import type { Boot } from '../board/timeline.js';
 import type { UpdateState } from '../bootloader/env.js';
 import type { StubContext } from '../bootloader/stubs.js';
 import type { Exit } from '../firmware/boot-services.js';
@@ -40,6 +40,8 @@ export interface BootHistory {
   /** Where the loader's choice is the cause. */
   whyNothingBoots(boot: Boot | undefined): string | undefined;
   followRollbacks(): Rollbacks;
+  /** Equal for the boots of a loop. By default, their events. */
+  fingerprint?(boot: Boot): string;
   /** What can be booted, by names that a boot does not change. */
   entries?(board: Board): string[];
   /** The confirmed system runs, or a later update has taken over. */
@@ -65,6 +67,6 @@ export interface BootScheme {
   readonly tools: Tools;
   readonly history: BootHistory;
   readonly advice?: Advice;
-  /** What a boot through this loader adds to its record. */
-  record?(board: Board, events: readonly BootEvent[]): Partial<Boot> | undefined;
+  /** What a boot through this loader adds to its record, or changes in it. */
+  record?(board: Board, boot: Boot): Partial<Boot> | undefined;
 }

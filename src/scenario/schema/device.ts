@@ -1,12 +1,14 @@
 import { z } from 'zod';
 import { LIMITS } from '../../base/limits.js';
 import { parseSize } from '../../base/units.js';
+import { SYSTEMD_BOOT_VERSIONS } from '../../board/systemd-boot-settings.js';
 import { LOADER_VERSIONS } from '../../bootloader/versions.js';
 import { TOOL_VERSIONS } from '../../os/tool-versions.js';
 import { disk, layout, sectorSize } from './disks.js';
 import { firmwareShape } from './firmware.js';
 import { userSpaceShape } from './scripts.js';
 import { bundleShape, swupdateShape } from './swupdate.js';
+import { systemdBootShape } from './systemd-boot.js';
 import {
   duration,
   flag,
@@ -33,9 +35,10 @@ export const deviceOptions = map({
   'watchdog-device': flag,
   'no-watchdog-device': flag,
   engine: oneOf(['auto', 'model', 'binary'], 'engine').describe("Whether the loader's own machine code is run."),
-  loader: version(LOADER_VERSIONS).describe('Default: read from the binary, else 0.21.'),
+  loader: version([...LOADER_VERSIONS, ...SYSTEMD_BOOT_VERSIONS]).describe('Default: read from the binary, else 0.21.'),
   tools: version(TOOL_VERSIONS).describe("Of libebgenv and its tools. Default: the loader's."),
   ...swupdateShape,
+  ...systemdBootShape,
   ...userSpaceShape,
   'pre-install': hostPath.describe('A shell script that runs before every install, as if the bundle listed it.'),
   'config-parts': integer(1, LIMITS.configParts),

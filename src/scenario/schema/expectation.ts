@@ -4,6 +4,7 @@ import { USTATE_NAMES } from '../../bootloader/env.js';
 import { DEVICE_STATES } from '../../device/device.js';
 import { STATUS_CODES, type Status } from '../../firmware/status.js';
 import { ustate } from './disks.js';
+import { entryExpectationShape } from './systemd-boot.js';
 import { duration, flag, integer, map, name, notEmpty, oneOf, text, uint32 } from './values.js';
 
 const EMPTY = 'is empty, so it would pass whatever happens';
@@ -42,6 +43,7 @@ export const expectation = map({
   'device-tree': text.nullable(),
   'last-reset': oneOf(RESET_CAUSES, 'cause'),
   boots: uint32,
+  ...entryExpectationShape,
   engine: oneOf(['model', 'binary'], 'engine'),
   console: text.describe('Part of what the real loader printed.'),
   'update-state': oneOf([...USTATE_NAMES, 'UNKNOWN'], 'state'),

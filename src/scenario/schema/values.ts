@@ -37,7 +37,7 @@ export function version<const Name extends string>(names: readonly Name[]) {
   const asText = (value: string | number): string =>
     typeof value === 'string'
       ? value.replace(/^v/, '')
-      : Number(value.toFixed(2)) === value
+      : !Number.isInteger(value) && Number(value.toFixed(2)) === value
         ? value.toFixed(2)
         : String(value);
   return z
