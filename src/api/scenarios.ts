@@ -1,3 +1,4 @@
+import { withAllWarnings } from '../report/terminal/run.js';
 import { loadScenarios } from '../scenario/load.js';
 import { requireExpectation, runScenario, type ScenarioResult } from '../scenario/run.js';
 
@@ -6,7 +7,7 @@ export async function runScenarioFile(path: string): Promise<ScenarioResult[]> {
   const results: ScenarioResult[] = [];
   for (const scenario of loadScenarios(path)) {
     requireExpectation(scenario);
-    results.push(await runScenario(scenario));
+    results.push(withAllWarnings(await runScenario(scenario)));
   }
   return results;
 }

@@ -53,6 +53,7 @@ export function createProgram(finish: (status: number) => void): Command {
       new Option('--grep <PATTERN>', 'only those whose name matches'),
       shard,
       strict,
+      new Option('--verbose', 'show every boot of a failed scenario'),
       new Option('--watch', 'run again when a file changes'),
     ],
     () => import('./commands/run.js'),

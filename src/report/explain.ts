@@ -109,6 +109,14 @@ export const explainEvent = (event: BootEvent): string[] =>
 export const isCaveat = ({ type }: BootEvent): boolean =>
   type === 'warning' || type === 'root-mismatch' || type === 'engine-difference';
 
+/** Events that say why a boot did not go the usual way. */
+export function isTrouble(event: BootEvent): boolean {
+  if (event.type === 'env-selected')
+    return (event.rule !== 'newest' && event.rule !== 'trial') || event.envs.some(({ problem }) => problem);
+  if (event.type === 'system-started') return event.ends !== 'ok';
+  return /-(failed|stuck|stopped|unsupported|unreadable|damaged|dropped|not-\w+|count|to-boot)$/.test(event.type);
+}
+
 const CAUSES: Record<ResetCause, string> = {
   'power-on': 'power on',
   reboot: 'reboot',

@@ -36,6 +36,8 @@ export interface Failure {
   readonly line: number;
   readonly message: string;
   readonly mismatches: readonly (Mismatch & { readonly line: number })[];
+  /** The last command before a failed expectation, if that command failed. */
+  readonly command?: { readonly text: string; readonly exit: number; readonly stderr: string };
 }
 
 export interface ScenarioResult {
@@ -144,6 +146,9 @@ export function runSteps(simulation: Simulation, scenario: Scenario): ScenarioRe
     steps.push(summariseStep(simulation, scenario.steps[index] as NumberedStep, taken.performed));
     failure = taken.failure;
   }
+  const last = steps.findLast(({ command }) => command);
+  if (failure?.mismatches.length && last?.command?.exit)
+    failure = { ...failure, command: { text: last.text, exit: last.command.exit, stderr: last.command.stderr } };
   return {
     name: scenario.name,
     file: scenario.file,

@@ -24,6 +24,35 @@ it('a failed expectation shows the file and line, expected and actual, and the b
   );
 });
 
+it('a failure leads with its cause and the complaint of the last command, and keeps the boots for --verbose', () => {
+  const steps = ['power-on', 'reboot', 'reboot', { run: 'bg_setenv -p 7' }, { expect: { exit: 0 } }];
+  const { ebgsim } = scratch({ 's.json': JSON.stringify({ device: { layout: 'isar-cip-core' }, steps }) });
+  const { stdout } = ebgsim('run s.json');
+  expect(stdout).toMatch(/actual {3}1\n.*bg_setenv -p 7.*exited with 1:\n {4}bg_setenv: -p takes a number/);
+  expect(stdout.match(/Boot \d/g)).toEqual(['Boot 3']);
+  expect(stdout.split('\n').length).toBeLessThan(14);
+  expect(ebgsim('run s.json --verbose').stdout.match(/target-image-uuid=\s*[\da-f-]{36}/g)).toHaveLength(3);
+});
+
+it('warnings and assumptions are the same in text, JSON, JUnit and HTML, and --strict fails on an assumption', () => {
+  const steps = ['power-on', 'power-on', { script: 'a.sh' }, { expect: { state: 'running' } }];
+  const { ebgsim, path } = scratch({
+    's.json': JSON.stringify({ device: { layout: 'isar-cip-core' }, steps }),
+    'a.sh': 'true &',
+  });
+  const [{ warnings, assumptions }] = ebgsim('run s.json --json --junit r.xml --html r.html').json().scenarios;
+  expect([warnings.length, assumptions.map(({ code }) => code)]).toEqual([1, ['script-background']]);
+  const [text, strict] = [ebgsim('run s.json'), ebgsim('run s.json --strict --junit strict.xml')];
+  for (const report of [
+    text.stdout.replace(/\s+/g, ' '),
+    ...['r.xml', 'r.html'].map((name) => readFileSync(path(name), 'utf8')),
+  ])
+    for (const sentence of [warnings[0], assumptions[0].message, assumptions[0].code])
+      expect(report).toContain(sentence);
+  expect([text.status, strict.status]).toEqual([0, 1]);
+  expect(readFileSync(path('strict.xml'), 'utf8')).toContain('failures="1"');
+});
+
 it('--grep and --shard choose scenarios', () => {
   const { ebgsim } = scratch(THREE);
   expect(names(ebgsim('run s --json --grep ^(AL|gam)'))).toEqual(['alpha', 'gamma']);

@@ -4,7 +4,7 @@ import { InputError } from '../../base/errors.js';
 import { fileVersion, inputPaths, writeOutput } from '../../disk/host-files.js';
 import { runHtml } from '../../report/html/run.js';
 import { runJunit } from '../../report/junit.js';
-import { showScenario, showTotals } from '../../report/terminal/run.js';
+import { showScenario, showTotals, withAllWarnings } from '../../report/terminal/run.js';
 import { findScenarioFiles, loadScenarios } from '../../scenario/load.js';
 import { requireExpectation, runScenario, type ScenarioResult } from '../../scenario/run.js';
 import type { Scenario } from '../../scenario/scenario.js';
@@ -24,6 +24,7 @@ interface Flags {
   shard?: Shard;
   watch?: boolean;
   strict?: boolean;
+  verbose?: boolean;
 }
 
 /** As plain text in any letter case, or as a regular expression. */
@@ -50,11 +51,13 @@ function choose(paths: readonly string[], { grep, shard }: Flags, options: Devic
 async function runOnce(paths: readonly string[], flags: Flags, options: DeviceOptions): Promise<number> {
   const results: ScenarioResult[] = [];
   for (const scenario of choose(paths, flags, options)) {
-    const result = await runScenario(scenario);
+    const result = withAllWarnings(await runScenario(scenario));
     results.push(result);
-    tell(flags, (page) => showScenario(page, result));
+    tell(flags, (page) => showScenario(page, result, flags.verbose));
   }
   tell(flags, (page) => showTotals(page, results));
+  if (!flags.verbose && results.some(({ passed }) => !passed))
+    tell(flags, (page) => page.say('--verbose shows every boot of a failed scenario.', 0, 'dim'));
   if (flags.junit) writeOutput(flags.junit, runJunit(results, flags.strict));
   if (flags.html) writeOutput(flags.html, runHtml(results));
   const failed = results.filter(({ passed }) => !passed).length;

@@ -11,7 +11,13 @@ const WIDE =
   /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\u{1f300}-\u{1faff}\u{20000}-\u{3fffd}]/gu;
 const widthOf = (text: string): number => [...text].length + (text.match(WIDE)?.length ?? 0);
 
-/** Breaks at blanks, and within a word only where it is longer than a line. */
+const UUID = /([\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})/i;
+
+/** What a reader copies or compares whole: a UUID, or one name of a path or a parameter. */
+const piecesOf = (word: string): string[] =>
+  word.split(UUID).flatMap((part, index) => (index % 2 ? part : part.split(/(?<=[=,/\\])/)));
+
+/** Breaks at blanks. A word that is longer than a line breaks between its pieces, and a piece only if it is too. */
 function wrap(text: string, firstWidth: number, laterWidth: number): string[] {
   const lines: string[] = [];
   let line: string | undefined;
@@ -23,12 +29,13 @@ function wrap(text: string, firstWidth: number, laterWidth: number): string[] {
     }
     if (line !== undefined) lines.push(line);
     line = '';
-    for (const char of widthOf(word) > room() ? word : [word]) {
-      if (widthOf(line + char) > room()) {
+    const pieces = widthOf(word) > room() ? piecesOf(word) : [word];
+    for (const part of pieces.flatMap((piece) => (widthOf(piece) > laterWidth ? [...piece] : piece))) {
+      if (line !== '' && widthOf(line + part) > room()) {
         lines.push(line);
         line = '';
       }
-      line += char;
+      line += part;
     }
   }
   return [...lines, line ?? ''];

@@ -1,13 +1,11 @@
-import { count, unique } from '../../base/text.js';
+import { unique } from '../../base/text.js';
 import type { Boot } from '../../board/timeline.js';
 import { describeValue } from '../../scenario/describe.js';
 import type { Failure, ScenarioResult } from '../../scenario/run.js';
-import { explainEvent, isCaveat } from '../explain.js';
+import { explainEvent, headline, isCaveat, isTrouble } from '../explain.js';
 import { showAssumptions } from './assumptions.js';
 import { showBoot } from './boots.js';
 import type { Page } from './page.js';
-
-const MOST_BOOTS_SHOWN = 8;
 
 const shown = (value: unknown): string => (value === null ? 'none' : describeValue(value));
 
@@ -20,36 +18,55 @@ export const warningsOf = ({ warnings, steps }: Pick<ScenarioResult, 'warnings' 
     ]),
   ]);
 
-/** Expected and actual, and the boots that led there. */
+/** With the warnings of its steps and boots among its own, as every report lists them. */
+export const withAllWarnings = (result: ScenarioResult): ScenarioResult => ({
+  ...result,
+  warnings: warningsOf(result),
+});
+
+/** Expected and actual, and then the last boot: what went wrong in it, or with `verbose` all of every boot. */
 export function showFailureDetails(
   page: Page,
-  failure: Pick<Failure, 'line' | 'mismatches'>,
+  failure: Pick<Failure, 'line' | 'mismatches'> & Partial<Pick<Failure, 'command'>>,
   boots: readonly Boot[],
+  verbose = false,
 ): void {
   for (const { key, expected, actual, line } of failure.mismatches) {
     page.say(line === failure.line ? key : `${key} (line ${line})`, 4, 'bold');
     page.item('expected', shown(expected), 6, 'good').item('actual  ', shown(actual), 6, 'bad');
   }
-  if (boots.length > MOST_BOOTS_SHOWN)
-    page.say(`(${count(boots.length - MOST_BOOTS_SHOWN, 'earlier boot')} not shown)`, 2, 'dim');
-  for (const boot of boots.slice(-MOST_BOOTS_SHOWN)) showBoot(page, boot, 2);
+  if (failure.command) {
+    const { text, exit, stderr } = failure.command;
+    page.say(`The last command, "${text}", exited with ${exit}${stderr ? ':' : '.'}`, 2, 'bad');
+    for (const line of stderr.split('\n').filter(Boolean)) page.say(line, 4);
+  }
+  const last = boots.at(-1);
+  if (verbose) for (const boot of boots) showBoot(page, boot, 2);
+  if (verbose || !last) return;
+  // A fallback is explained by the boot before it.
+  const unplanned = last.cause !== 'power-on' && last.cause !== 'reboot';
+  for (const boot of boots.slice(unplanned ? -2 : -1)) {
+    page.say(headline(boot), 2, 'bold');
+    for (const sentence of unique(boot.events.filter(isTrouble).flatMap(explainEvent))) page.say(sentence, 4);
+  }
 }
 
-export function showFailure(page: Page, { file, failure, steps }: ScenarioResult): void {
+export function showFailure(page: Page, { file, failure, steps }: ScenarioResult, verbose = false): void {
   if (!failure) return;
   page.place(file, failure.line, `step ${failure.step}: ${failure.message}`, 2);
   showFailureDetails(
     page,
     failure,
     steps.flatMap(({ boots }) => boots),
+    verbose,
   );
 }
 
-export function showScenario(page: Page, result: ScenarioResult): void {
+export function showScenario(page: Page, result: ScenarioResult, verbose = false): void {
   page.item(result.passed ? 'PASS' : 'FAIL', result.name, 0, result.passed ? 'good' : 'bad');
+  showFailure(page, result, verbose);
   for (const warning of warningsOf(result)) page.item('warning:', warning, 5, 'warn');
   showAssumptions(page, result.assumptions, 5);
-  showFailure(page, result);
   if (!result.passed) page.blank();
 }
 
