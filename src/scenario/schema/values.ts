@@ -24,8 +24,11 @@ export function oneOf<const Name extends string>(names: readonly Name[], what = 
     .string()
     .transform((text, context) => {
       const name = names.find((candidate) => candidate.toLowerCase() === text.trim().toLowerCase());
-      if (name === undefined)
-        context.addIssue({ code: 'custom', message: `unknown ${what} "${text}". ${suggest(text, names)}` });
+      const hint =
+        /^\d+$/.test(text) && what === 'state'
+          ? `For a number, remove the quotes around "${text}".`
+          : suggest(text, names);
+      if (name === undefined) context.addIssue({ code: 'custom', message: `unknown ${what} "${text}". ${hint}` });
       return name as Name;
     })
     .meta({ enum: [...new Set(spellings)] });
