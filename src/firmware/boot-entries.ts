@@ -43,7 +43,7 @@ export class BootEntries {
   }
 
   get next(): number | undefined {
-    return this.readNumbers('BootNext')[0];
+    return this.variables.get('BootNext')?.length === 2 ? this.readNumbers('BootNext')[0] : undefined;
   }
 
   set next(number: number | undefined) {

@@ -1,9 +1,10 @@
 import type { Bytes } from '../base/bytes.js';
+import type { Change } from '../formats/overlay.js';
 import type { Arch } from '../formats/pe.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { Emit } from './events.js';
 import type { LoadedImage } from './load-image.js';
-import type { Platform } from './platform.js';
+import type { NamedFile, Platform } from './platform.js';
 import type { Refusal, Status } from './status.js';
 import type { Volume } from './volume.js';
 
@@ -11,6 +12,8 @@ import type { Volume } from './volume.js';
 export interface DeviceTree {
   readonly source: string;
   readonly data: Buffer;
+  /** Those that the firmware's script has applied to it. */
+  readonly overlays?: readonly (NamedFile & { readonly changes: readonly Change[] })[];
 }
 
 export interface StartedKernel {
@@ -51,7 +54,6 @@ export interface BootServices {
   snapshot(): () => void;
   readonly arch: Arch;
   readonly secureBoot: boolean;
-  readonly compatible: string | undefined;
   /** What a program finds behind a null pointer. Otherwise that depends on the board. */
   readonly nullReadsAsZeros: boolean;
   readonly volumes: readonly Volume[];
@@ -72,6 +74,8 @@ export interface BootServices {
   /** What a kernel would get now. A program that sets one puts the earlier value back before it returns. */
   initrd: Bytes | undefined;
   deviceTree: DeviceTree | undefined;
+  /** The tree that the firmware itself installed. */
+  readonly firmwareTree: DeviceTree | undefined;
   /** Whether there is an EFI_DT_FIXUP_PROTOCOL. */
   readonly fixesUpDeviceTrees: boolean;
   /** A program's own tree after that protocol's fix-ups, or as it is where there is none. This does not install it. */

@@ -7,6 +7,9 @@ export interface VolumeRef {
   readonly label: string;
 }
 
+/** `lost` is for one that was applied to a tree that the kernel does not get. */
+export type OverlayOutcome = 'applied' | 'failed' | 'skipped' | 'lost';
+
 export type FirmwareEvent =
   | {
       readonly type: 'gpt-damaged';
@@ -29,6 +32,15 @@ export type FirmwareEvent =
   | { readonly type: 'nothing-to-boot'; readonly ends: 'shell' | 'menu' | 'key' | 'prompt' }
   | { readonly type: 'firmware-stuck'; readonly reason: string }
   | { readonly type: 'capsule'; readonly file: string; readonly status: Status | null; readonly reason: string }
+  | { readonly type: 'firmware-chosen' | 'entry-skipped' | 'device-tree'; readonly message: string }
+  | {
+      readonly type: 'overlay';
+      readonly name: string;
+      readonly outcome: OverlayOutcome;
+      /** One that it needs, and that the tree lacks. */
+      readonly label?: string;
+      readonly message: string;
+    }
   | ({ readonly type: 'assumption' } & Assumption)
   | { readonly type: 'warning'; readonly message: string };
 

@@ -44,6 +44,8 @@ export function runFirmware(platform: Platform, bootNumber: number, execute: Exe
   platform.variables.reset();
   publishFirmwareState(platform);
   const session = new Session(platform, bootNumber, execute, emit);
+  const { chosenBecause } = platform.settings;
+  if (chosenBecause && bootNumber === 1) emit({ type: 'firmware-chosen', message: chosenBecause });
   const exit = boot(session);
   const { elapsed, watchdog, bootWatchdogExpires } = session;
   const { feedsWatchdog, ownWatchdog } = platform.settings.profile;

@@ -1,13 +1,13 @@
 import type { Bytes } from '../base/bytes.js';
-import { buildDeviceTree, newNode } from '../formats/device-tree.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { BootServices, DeviceTree, Execute, Exit } from './boot-services.js';
 import type { Emit } from './events.js';
 import { checkImage, type LoadedImage, loadImage } from './load-image.js';
 import type { Platform } from './platform.js';
 import { isRefusal, type Refusal, type Status } from './status.js';
+import { fixUpTree } from './tree-fixups.js';
 import { BOOT_TO_FW_UI, indicate, setVariable } from './variable-services.js';
-import { BOOT_AND_RUNTIME } from './variables.js';
+import { BOOT_AND_RUNTIME, BOOTSERVICE_ACCESS } from './variables.js';
 import type { Volume } from './volume.js';
 
 /** UEFI 2.10 section 3.1.2: armed before a boot image starts, and stopped by ExitBootServices. */
@@ -24,11 +24,11 @@ export class WatchdogExpired extends Error {
 export class Session implements BootServices {
   readonly arch;
   readonly secureBoot;
-  readonly compatible;
   readonly nullReadsAsZeros;
   readonly fixesUpDeviceTrees;
   initrd: Bytes | undefined;
   deviceTree: DeviceTree | undefined;
+  firmwareTree: DeviceTree | undefined;
   volumes: readonly Volume[] = [];
   elapsed = 0;
   watchdog: { readonly seconds: number; readonly expires: number } | undefined;
@@ -41,13 +41,16 @@ export class Session implements BootServices {
     private readonly execute: Execute,
     public emit: Emit,
   ) {
-    ({ arch: this.arch, secureBoot: this.secureBoot, compatible: this.compatible } = platform.settings);
+    ({ arch: this.arch, secureBoot: this.secureBoot } = platform.settings);
     this.nullReadsAsZeros = platform.settings.profile.family === 'edk2';
     this.fixesUpDeviceTrees = platform.settings.profile.fixupProtocol;
-    if (this.compatible === undefined) return;
-    const root = newNode('');
-    root.properties.set('compatible', Buffer.from(`${this.compatible}\0`));
-    this.deviceTree = { source: 'firmware', data: buildDeviceTree(root) };
+    const { control } = platform.settings.trees;
+    this.offer(control && { source: 'firmware', data: control });
+  }
+
+  offer(tree: DeviceTree | undefined): void {
+    this.firmwareTree = tree;
+    this.deviceTree = tree;
   }
 
   snapshot(): () => void {
@@ -82,6 +85,14 @@ export class Session implements BootServices {
         status: crashes ? null : 'EFI_UNSUPPORTED',
         reason: image.flaw.reason,
       });
+      if (crashes) {
+        this.emit({
+          type: 'assumption',
+          code: 'crash-resets',
+          message: `${image.path} is cut short, and is taken to crash and reset the machine; it could also hang.`,
+          fix: 'Use Secure Boot, under which U-Boot refuses such an image, or a watchdog that the firmware starts.',
+        });
+      }
       return crashes ? { kind: 'reset', cause: 'crash' } : { kind: 'returned', status: 'EFI_UNSUPPORTED' };
     }
     if (this.depth >= DEEPEST_CHAIN) {
@@ -113,7 +124,7 @@ export class Session implements BootServices {
 
   listVariables(): Variable[] {
     const { stored, volatile } = this.platform.variables;
-    return [...volatile.values(), ...stored.values()];
+    return [...volatile.values(), ...stored.values()].filter(({ attributes }) => attributes & BOOTSERVICE_ACCESS);
   }
 
   setVariable(name: string, guid: string, attributes: number, data: Buffer): Status {
@@ -136,7 +147,7 @@ export class Session implements BootServices {
   }
 
   fixUpDeviceTree(tree: DeviceTree): DeviceTree | Refusal {
-    return tree;
+    return this.fixesUpDeviceTrees ? fixUpTree(this.platform, tree, this.emit) : tree;
   }
 
   armWatchdog(seconds: number): boolean {

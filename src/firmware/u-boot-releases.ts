@@ -21,7 +21,7 @@ const CHANGES = {
   renamesFiles: ['2025.07', false],
   /** The key in the control tree is no longer looked at. */
   capsuleKeyBuiltIn: ['2025.07', false],
-  standardBootOverlays: ['2026.01', false],
+  standardBootOverlays: ['2026.01', true],
   /** An overlay no longer changes the phandle of a node that has one. */
   keepsPhandles: ['2026.04', false],
   findsEspWithoutEntry: ['2026.04', false],

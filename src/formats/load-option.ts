@@ -5,6 +5,8 @@ import { guidBytes, readGuid } from './guid.js';
 import { pack, readU64 } from './integers.js';
 
 export const LOAD_OPTION_ACTIVE = 1;
+/** These bits are 0 for an entry that belongs to the normal boot. */
+export const LOAD_OPTION_CATEGORY = 0x1f00;
 const MEDIA = 4;
 const HARD_DRIVE = 1;
 const FILE_PATH = 4;

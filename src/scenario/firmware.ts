@@ -1,10 +1,15 @@
 // From device options to the firmware's settings.
 import { InputError } from '../base/errors.js';
 import { parseDuration, SECOND } from '../base/units.js';
+import type { Disk } from '../disk/disk.js';
+import { FatVolume, isDirectory } from '../disk/fat/volume.js';
+import { placesOf } from '../disk/partition-table.js';
+import { asPe } from '../firmware/load-image.js';
 import type { CapsuleSettings, FirmwareSettings } from '../firmware/platform.js';
 import { type FirmwareProfile, PROFILES, QEMU_COMPATIBLE } from '../firmware/profile.js';
 import { uBootHas } from '../firmware/u-boot-releases.js';
-import type { Arch } from '../formats/pe.js';
+import { type Arch, isX86 } from '../formats/pe.js';
+import { treesOf } from './device-trees.js';
 import { listOf, TEST_KEY_PREFIX } from './host-path.js';
 import { readKey } from './keys.js';
 import type { DeviceOptions } from './schema/device.js';
@@ -15,15 +20,34 @@ export const CAPSULE_TEST_KEY = 'capsule';
 
 /** The firmware that the options name, or that one of them implies. */
 export function namedFirmware(options: DeviceOptions): FirmwareProfile['name'] | undefined {
-  const implying = (['u-boot'] as const).find((key) => options[key] !== undefined);
+  const implying = (['u-boot', 'fdtfile', 'extensions'] as const).find((key) => options[key] !== undefined);
   if (implying && options.firmware === 'ovmf')
     throw new InputError(`"${implying}" needs U-Boot, and the firmware is ovmf`);
   return implying ? 'u-boot' : options.firmware;
 }
 
-function profileOf(options: DeviceOptions): FirmwareProfile {
+function holdsDeviceTrees(disk: Disk): boolean {
+  return placesOf(disk).some(({ region }) => {
+    const fat = FatVolume.open(region);
+    return fat?.walk().some(({ path, file }) => {
+      if (isDirectory(file)) return false;
+      return /\.dtb$/i.test(path) || asPe(fat.read(file).data)?.sections.some(({ name }) => name.startsWith('.dtb'));
+    });
+  });
+}
+
+/** EDK II describes a machine by ACPI, so device trees are a sign of U-Boot. */
+function whyUBoot(options: DeviceOptions, arch: Arch, disks: readonly Disk[]): string | undefined {
+  if (namedFirmware(options) || isX86(arch)) return undefined;
+  const hasTrees = options.dtb || options.overlay || options.fixups || disks.some(holdsDeviceTrees);
+  return hasTrees
+    ? `The firmware is U-Boot, the default for ${arch} with device trees; --firmware chooses another.`
+    : undefined;
+}
+
+function profileOf(options: DeviceOptions, usual: FirmwareProfile['name']): FirmwareProfile {
   const { traits = {}, 'read-only': readOnly, 'u-boot': release } = options;
-  const base: FirmwareProfile = { ...PROFILES[namedFirmware(options) ?? 'ovmf'], release };
+  const base: FirmwareProfile = { ...PROFILES[namedFirmware(options) ?? usual], release };
   return {
     ...base,
     renamesFiles: traits['renames-files'] ?? (base.renamesFiles || uBootHas(base, 'renamesFiles')),
@@ -61,14 +85,26 @@ function capsulesOf({ capsules }: DeviceOptions): CapsuleSettings | undefined {
   };
 }
 
-export function firmwareOf(options: DeviceOptions, arch: Arch, secureBoot: boolean): FirmwareSettings {
-  const profile = profileOf(options);
+export function firmwareOf(
+  options: DeviceOptions,
+  arch: Arch,
+  secureBoot: boolean,
+  disks: readonly Disk[] = [],
+): FirmwareSettings {
+  const chosenBecause = whyUBoot(options, arch, disks);
+  const profile = profileOf(options, chosenBecause ? 'u-boot' : 'ovmf');
+  const { trees, compatible } = treesOf(options, profile.family === 'u-boot' ? QEMU_COMPATIBLE : undefined);
+  const environment = Object.entries({ fdtfile: options.fdtfile, 'serial#': options.fixups?.['serial-number'] });
   return {
     profile,
     arch,
     secureBoot,
     watchdogDevice: options['watchdog-device'] ?? !options['no-watchdog-device'],
-    compatible: options.compatible ?? (profile.family === 'u-boot' ? QEMU_COMPATIBLE : undefined),
+    compatible,
+    trees,
+    environment: new Map(environment.filter((entry): entry is [string, string] => entry[1] !== undefined)),
     capsules: capsulesOf(options),
+    efibootmgr: options.efibootmgr,
+    chosenBecause,
   };
 }

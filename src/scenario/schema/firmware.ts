@@ -2,7 +2,21 @@
 import { z } from 'zod';
 import { U_BOOT_RELEASES } from '../../firmware/u-boot-releases.js';
 import { ARCHES } from '../../formats/pe.js';
-import { duration, flag, guid, hostPath, integer, keys, map, oneOf, text, uint32, version } from './values.js';
+import {
+  duration,
+  flag,
+  guid,
+  hostPath,
+  integer,
+  keys,
+  map,
+  notEmpty,
+  oneOf,
+  oneOrMore,
+  text,
+  uint32,
+  version,
+} from './values.js';
 
 const traits = map({
   'fat-writes': flag,
@@ -35,12 +49,49 @@ const capsules = map({
   'os-indications': flag.describe('False where capsules are applied without being requested.'),
 }).partial();
 
+const nodePath = z.string().regex(/^\/[!-~]*$/, 'must be the path of a node, such as /soc/serial@1000');
+const propertyName = z.string().regex(/^[!-~]{1,255}$/, 'must be the name of a property');
+const propertyValue = z.union([
+  z.null(),
+  flag,
+  z.string(),
+  uint32,
+  z.array(z.union([z.string(), uint32])),
+  map({ hex: z.string().regex(/^([0-9a-fA-F]{2}[\s:]*)*$/, 'must be pairs of hexadecimal digits') }),
+]);
+const properties = z.record(propertyName, propertyValue).refine(notEmpty, 'names no property');
+const fileName = z.string().regex(/^[^\p{Cc}]{1,255}$/u, 'must be the name of a file');
+
+/** By the path of each node: whether it is there, or its properties. */
+export const treeExpectation = z
+  .record(nodePath, z.union([z.null(), flag, properties]))
+  .refine(notEmpty, 'is empty, so it would pass whatever happens');
+
+export type PropertyValue = z.output<typeof propertyValue>;
+export type TreeExpectation = z.output<typeof treeExpectation>;
+
+const fixups = map({
+  'serial-number': text,
+  overlay: oneOrMore(hostPath).describe("Overlays that the board's hook applies."),
+  set: z.record(nodePath, properties).describe('Properties by node. null removes one.'),
+  remove: oneOrMore(nodePath.refine((path) => /[^/]/.test(path), 'cannot be the root')),
+  requires: oneOrMore(nodePath).describe('Nodes without which the hook returns an error.'),
+}).partial();
+
 export const firmwareShape = {
   firmware: oneOf(['ovmf', 'u-boot'], 'firmware'),
   'u-boot': version(U_BOOT_RELEASES).describe('Its release. Implies firmware: u-boot.'),
   traits,
   arch: oneOf(ARCHES, 'architecture'),
   compatible: text.describe("The first compatible string of the firmware's device tree."),
+  dtb: hostPath.describe("The firmware's device tree."),
+  fdtfile: fileName.describe('The name of a device tree that U-Boot looks for on the disk.'),
+  overlay: oneOrMore(hostPath).describe("Overlays that the firmware's script applies."),
+  extensions: oneOrMore(fileName).describe(
+    "The overlays of extension boards, which U-Boot's script loads from the disk.",
+  ),
+  fixups: fixups.describe('What the firmware does to every device tree.'),
+  efibootmgr: z.literal([17, 18], 'must be 17 or 18'),
   'secure-boot': flag,
   db: keys,
   dbx: keys,

@@ -1,0 +1,67 @@
+// U-Boot's environment, and the memory that the commands at its prompt use. They are kept among the UEFI variables, so
+// that snapshots, resets and power cuts treat them alike, and without access attributes, so that no program sees them.
+import type { Platform } from './platform.js';
+import { NON_VOLATILE } from './variables.js';
+
+const PRIVATE = '00000000-0000-0000-0000-000000000000';
+const SAVED = 'uboot.env';
+const CURRENT = 'environment';
+/** Where the control tree is, and the default place for a file, as on QEMU for arm64. */
+export const CONTROL_TREE_ADDRESS = 0x4000_0000;
+const LOAD_ADDRESS = 0x4020_0000;
+
+type Environment = ReadonlyMap<string, string>;
+
+const STOCK_ENVIRONMENT = Object.entries({
+  fdtcontroladdr: CONTROL_TREE_ADDRESS.toString(16),
+  loadaddr: `0x${LOAD_ADDRESS.toString(16)}`,
+});
+
+const encode = (environment: Environment): Buffer => Buffer.from(JSON.stringify([...environment]));
+const decode = (data: Buffer | undefined): Environment | undefined => data && new Map(JSON.parse(data.toString()));
+
+export class UBootState {
+  constructor(private readonly platform: Platform) {}
+
+  /** What was last set since the reset, else what was saved, else the board's own. */
+  get environment(): Environment {
+    const { variables, settings } = this.platform;
+    return (
+      decode(variables.get(CURRENT, PRIVATE)) ?? this.saved ?? new Map([...STOCK_ENVIRONMENT, ...settings.environment])
+    );
+  }
+
+  get saved(): Environment | undefined {
+    return decode(this.platform.variables.get(SAVED, PRIVATE));
+  }
+
+  /** No value deletes. */
+  setenv(name: string, value: string | undefined): void {
+    const environment = new Map(this.environment);
+    if (value === undefined) environment.delete(name);
+    else environment.set(name, value);
+    this.platform.variables.set(CURRENT, encode(environment), PRIVATE, 0);
+  }
+
+  saveenv(): void {
+    this.platform.variables.set(SAVED, encode(this.environment), PRIVATE, NON_VOLATILE);
+  }
+
+  /** Memory is known only as the files and trees that were put at an address. */
+  read(address: number): Buffer | undefined {
+    const { variables, settings } = this.platform;
+    return (
+      variables.get(`memory ${address}`, PRIVATE) ??
+      (address === CONTROL_TREE_ADDRESS ? settings.trees.control : undefined)
+    );
+  }
+
+  write(address: number, data: Buffer): void {
+    this.platform.variables.set(`memory ${address}`, data, PRIVATE, 0);
+  }
+
+  /** The tree that describes the board to the firmware itself. */
+  get controlTree(): Buffer | undefined {
+    return this.read(CONTROL_TREE_ADDRESS);
+  }
+}
