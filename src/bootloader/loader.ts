@@ -5,13 +5,20 @@ import { isRefusal, type Status } from '../firmware/status.js';
 import type { Volume } from '../firmware/volume.js';
 import { readEnvFile, summarise } from './config-partition.js';
 import { Env, USTATE, ustateName } from './env.js';
-import type { EmitLoader } from './events.js';
+import type { EmitLoader, LoaderEvent } from './events.js';
 import { parseKernelPath, resolveKernelPath } from './kernel-path.js';
 import { setPartUuid } from './loader-interface.js';
 import { select } from './selection.js';
 import type { Build, LoaderTraits } from './versions.js';
 
 const PAUSE_AFTER_ERROR = 3;
+
+export const NULL_POINTER: LoaderEvent = {
+  type: 'assumption',
+  code: 'null-pointer',
+  message: 'The loader follows a null pointer, which is taken to do no harm on this board.',
+  fix: 'EFI Boot Guard 0.16 to 0.19 do so on a disk without a GPT: use a GPT, or 0.20 or later.',
+};
 
 export interface LoaderContext {
   readonly services: BootServices;
@@ -113,10 +120,7 @@ function announcePartition({ services, own, traits, emit }: LoaderContext): Stat
   if (own.partitionGuid) return setPartUuid(services, own.partitionGuid);
   if (traits.survivesPartUuidFailure) return 'EFI_SUCCESS';
   if (services.nullReadsAsZeros) return setPartUuid(services, '');
-  emit({
-    type: 'warning',
-    message: 'Without a GPT this loader reads a null pointer. What that does on this board is not modelled.',
-  });
+  emit(NULL_POINTER);
   return 'EFI_SUCCESS';
 }
 

@@ -8,7 +8,9 @@ export const ENGINES = ['auto', 'model', 'binary'] as const;
 export type Engine = (typeof ENGINES)[number];
 
 export interface LoaderSettings {
-  readonly engine?: Engine;
+  readonly engine: Engine;
+  /** How the loader on the disk differs from the build that the options describe, if it does. */
+  readonly contradiction: string | undefined;
   /** Overrides the binary's banner. */
   readonly version: LoaderVersion | undefined;
   readonly build: Build;

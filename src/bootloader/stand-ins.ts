@@ -3,7 +3,7 @@ import { Bytes } from '../base/bytes.js';
 import { utf16 } from '../base/text.js';
 import { guidBytes } from '../formats/guid.js';
 import { pack } from '../formats/integers.js';
-import { type Arch, buildPe } from '../formats/pe.js';
+import { type Arch, buildPe, findSection, type PeImage } from '../formats/pe.js';
 
 const LOADED_IMAGE_PROTOCOL = '5B1B31A1-9562-11D2-8E3F-00A0C969723B';
 export const PROBE_OPENING = 'ebgsim probe: <<';
@@ -45,6 +45,11 @@ export function probeSection(arch: Arch): readonly [string, Bytes] {
   utf16(`\r\n${PROBE_OPENING}`).copy(text, 0x110);
   utf16(`${PROBE_CLOSING}\r\n`).copy(text, 0x160);
   return ['.text', Bytes.of(text)];
+}
+
+export function isProbe(pe: PeImage): boolean {
+  const [name, code] = probeSection(pe.arch ?? 'x64');
+  return findSection(pe, name)?.equals(code) ?? false;
 }
 
 const STAND_IN = '.standin';

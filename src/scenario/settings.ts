@@ -1,11 +1,15 @@
 // From device options, and what the disks show, to the settings of the loader and its tools.
 
-import { parseDuration, parseSize, SECOND } from '../base/units.js';
-import { type Engine, type LoaderSettings, nearestVersion } from '../bootloader/programs.js';
+import { MIB, parseDuration, parseSize, SECOND } from '../base/units.js';
+import { learnBuild } from '../bootloader/learn-build.js';
+import { type LoaderSettings, nearestVersion } from '../bootloader/programs.js';
 import { recognise } from '../bootloader/recognise.js';
+import { isStandInLoader } from '../bootloader/stand-ins.js';
 import { type Build, DEFAULT_LOADER, defaultBuild, LOADER_VERSIONS } from '../bootloader/versions.js';
 import type { Disk } from '../disk/disk.js';
 import { FatVolume } from '../disk/fat/volume.js';
+import { openFile } from '../disk/host-files.js';
+import { isEsp } from '../disk/partition.js';
 import { placesOf } from '../disk/partition-table.js';
 import { asPe } from '../firmware/load-image.js';
 import { defaultBootPath } from '../firmware/platform.js';
@@ -13,6 +17,8 @@ import { ARCHES, type Arch, isX86, type PeImage } from '../formats/pe.js';
 import { type ToolSettings, toolSettings } from '../os/tool-versions.js';
 import { namedFirmware } from './firmware.js';
 import type { DeviceOptions } from './schema/device.js';
+
+const LARGEST_LOADER = 2 * MIB;
 
 function defaultBootImage(disks: readonly Disk[], arch: Arch): PeImage | undefined {
   for (const { region } of disks.flatMap((disk) => placesOf(disk))) {
@@ -30,8 +36,44 @@ export function archOf(options: DeviceOptions, images: readonly Disk[]): Arch {
 
 const versionOf = ({ loader }: DeviceOptions) => LOADER_VERSIONS.find((version) => version === loader);
 
-export function buildOf(options: DeviceOptions, arch: Arch): Build {
-  const defaults = defaultBuild(arch);
+const isRealLoader = (pe: PeImage | undefined): pe is PeImage =>
+  pe !== undefined && recognise(pe).kind === 'loader' && !isStandInLoader(pe);
+
+/** The programs that a boot entry or another loader might start. */
+function* programsOnEsps(images: readonly Disk[]): Generator<PeImage | undefined> {
+  for (const { partition, region } of images.flatMap((disk) => placesOf(disk))) {
+    const volume = partition && isEsp(partition) ? FatVolume.open(region) : undefined;
+    for (const { path, file } of volume?.walk() ?? []) {
+      if (/\.efi$/i.test(path) && file.entry.size <= LARGEST_LOADER) yield asPe(volume?.read(file).data);
+    }
+  }
+}
+
+/** The places where a device's loader may be, the likeliest first. */
+function* candidates(options: DeviceOptions, images: readonly Disk[], arch: Arch): Generator<PeImage | undefined> {
+  yield defaultBootImage(images, arch);
+  if (options['loader-file']) yield asPe(openFile(options['loader-file'].hostPath));
+  for (const { files = {} } of (options.disks ?? []).flatMap(({ partitions = [] }) => partitions)) {
+    for (const [path, { from }] of Object.entries(files))
+      if (from && /\.efi$/i.test(path)) yield asPe(openFile(from.hostPath));
+  }
+  yield* programsOnEsps(images);
+}
+
+function learntBuild(options: DeviceOptions, images: readonly Disk[], arch: Arch): Partial<Build> {
+  for (const pe of candidates(options, images, arch)) if (isRealLoader(pe) && pe.arch === arch) return learnBuild(pe);
+  return {};
+}
+
+const BUILD_OPTIONS = {
+  configParts: 'config-parts',
+  userSize: 'user-area',
+  envFile: 'env-file',
+  bootDelay: 'boot-delay',
+  watchdogDrivers: 'watchdog-drivers',
+} as const satisfies Record<keyof Build, keyof DeviceOptions>;
+
+function buildOf(options: DeviceOptions, defaults: Build): Build {
   return {
     configParts: options['config-parts'] ?? defaults.configParts,
     userSize: parseSize(options['user-area'] ?? defaults.userSize),
@@ -41,19 +83,25 @@ export function buildOf(options: DeviceOptions, arch: Arch): Build {
   };
 }
 
-export function loaderOf(
-  options: DeviceOptions & { engine?: Engine },
-  _images: readonly Disk[],
-  arch: Arch,
-): LoaderSettings {
-  return { engine: options.engine ?? 'auto', version: versionOf(options), build: buildOf(options, arch) };
+function contradictionOf(learnt: Partial<Build>, build: Build): string | undefined {
+  const text = (value: unknown): string => String(value).toUpperCase();
+  const key = (Object.keys(learnt) as (keyof Build)[]).find((name) => text(learnt[name]) !== text(build[name]));
+  return key && `is built with ${BUILD_OPTIONS[key]} ${learnt[key]}, but the options say ${build[key]}`;
+}
+
+export function loaderOf(options: DeviceOptions, images: readonly Disk[], arch: Arch): LoaderSettings {
+  const asked = options.engine ?? 'auto';
+  const engine = asked === 'auto' && options.loader !== undefined ? 'model' : asked;
+  const learnt = engine === 'model' ? {} : learntBuild(options, images, arch);
+  const build = buildOf(options, { ...defaultBuild(arch), ...learnt });
+  return { engine, version: versionOf(options), build, contradiction: contradictionOf(learnt, build) };
 }
 
 export function toolsOf(
   options: DeviceOptions,
   disks: readonly Disk[],
   arch: Arch,
-  build = buildOf(options, arch),
+  build = buildOf(options, defaultBuild(arch)),
 ): ToolSettings {
   const image = defaultBootImage(disks, arch);
   const program = image && recognise(image);

@@ -24,7 +24,9 @@ describe('the version', () => {
   ])('with the banner "v%s" is %s', async (banner, version, versionFrom) => {
     const boot = await firstBoot(withLoader(hexOf(standInLoader('x64', banner))));
     expect(eventsOf(boot, 'loader-started')).toMatchObject([{ version, versionFrom }]);
-    expect(eventsOf(boot, 'warning')).toHaveLength(banner === '0.25' ? 1 : 0);
+    expect(eventsOf(boot, 'assumption').map(({ code }) => code)).toEqual(
+      banner.startsWith(version) ? [] : ['loader-version'],
+    );
   });
 
   it('can be given, and then wins over the banner', async () => {

@@ -13,10 +13,13 @@ export function startLoader({ image, services, emit }: StubContext, board: Board
   const version = settings.version ?? (banner ? nearestVersion(banner) : DEFAULT_LOADER);
   const versionFrom = settings.version ? 'option' : banner ? 'binary' : 'default';
   emit({ type: 'loader-started', version, versionFrom, volume: image.volume.ref, path: image.path });
-  if (versionFrom === 'binary' && banner !== version) {
+  if (versionFrom !== 'option' && banner !== version) {
+    const problem = banner ? `EFI Boot Guard ${banner} is not modelled` : 'The loader does not say which version it is';
     emit({
-      type: 'warning',
-      message: `EFI Boot Guard ${banner} is not modelled; it is taken to behave as ${version}.`,
+      type: 'assumption',
+      code: 'loader-version',
+      message: `${problem}; it is taken to behave as ${version}.`,
+      fix: "Run the loader's own code with --engine binary, or name the version with --loader.",
     });
   }
   return runLoader({ services, own: image.volume, traits: loaderTraits(version), build: settings.build, emit });
