@@ -4,8 +4,8 @@ import { LIMITS } from '../base/limits.js';
 import { alignUp } from '../base/ranges.js';
 import { fromCString } from '../base/text.js';
 
-const HEADER = 110;
-const TRAILER = 'TRAILER!!!';
+export const CPIO_HEADER = 110;
+export const CPIO_TRAILER = 'TRAILER!!!';
 const LONGEST_NAME = 4096;
 
 export interface CpioMember {
@@ -22,23 +22,30 @@ export interface CpioArchive {
   readonly problem?: string;
 }
 
+export function parseCpioHeader(
+  header: string,
+): { size: number; nameSize: number; checksum: number | undefined } | undefined {
+  const field = (index: number): number => Number.parseInt(header.slice(6 + index * 8, 14 + index * 8), 16);
+  if (!/^07070[12][0-9a-fA-F]{104}$/.test(header) || field(11) > LONGEST_NAME) return undefined;
+  return { size: field(6), nameSize: field(11), checksum: header[5] === '2' ? field(12) : undefined };
+}
+
 export function parseCpio(archive: Bytes): CpioArchive {
   const members: CpioMember[] = [];
   for (let at = 0; members.length < LIMITS.bundleMembers; ) {
-    const header = archive.slice(at, HEADER).read().toString('latin1');
+    const header = archive.slice(at, CPIO_HEADER).read().toString('latin1');
     const truncated = { members, problem: `it is truncated: it ends at byte ${archive.size}, before its trailer` };
-    if (header.length < HEADER && (at > 0 || header.startsWith('0707'))) return truncated;
-    const field = (index: number): number => Number.parseInt(header.slice(6 + index * 8, 14 + index * 8), 16);
-    if (!/^07070[12][0-9a-fA-F]{104}$/.test(header) || field(11) > LONGEST_NAME) {
-      return { members, problem: `there is no cpio header at byte ${at} (the format must be crc or newc)` };
-    }
-    if (at + HEADER + field(11) > archive.size) return truncated;
-    const name = fromCString(archive.read(at + HEADER, field(11)), 0, undefined, 'utf8');
-    if (name === TRAILER) return { members };
-    const start = alignUp(at + HEADER + field(11), 4);
-    const data = archive.slice(start, field(6));
-    members.push({ name, data, truncated: data.size < field(6), checksum: header[5] === '2' ? field(12) : undefined });
-    at = alignUp(start + field(6), 4);
+    if (header.length < CPIO_HEADER && (at > 0 || header.startsWith('0707'))) return truncated;
+    const fields = parseCpioHeader(header);
+    if (!fields) return { members, problem: `there is no cpio header at byte ${at} (the format must be crc or newc)` };
+    const { size, nameSize, checksum } = fields;
+    if (at + CPIO_HEADER + nameSize > archive.size) return truncated;
+    const name = fromCString(archive.read(at + CPIO_HEADER, nameSize), 0, undefined, 'utf8');
+    if (name === CPIO_TRAILER) return { members };
+    const start = alignUp(at + CPIO_HEADER + nameSize, 4);
+    const data = archive.slice(start, size);
+    members.push({ name, data, truncated: data.size < size, checksum });
+    at = alignUp(start + size, 4);
   }
   return { members, problem: `it has more than ${LIMITS.bundleMembers} members` };
 }

@@ -1,12 +1,14 @@
 // What the readers of root file systems have in common. They read only what is asked for. Damage is a FormatError,
 // and a feature that we cannot read is a NotModelledError.
-import { NotModelledError } from '../../base/errors.js';
+import { FormatError, NotModelledError } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { MIB } from '../../base/units.js';
 
 /** Linux gives up after as many. */
 const MOST_LINKS = 40;
 const LONGEST_LINK = 4096;
+/** Even a small directory may lie in a large compressed block. */
+const LEAST_DIRECTORY_WORK = MIB / 4;
 
 /** Exactly these bytes of the device, or a FormatError. */
 export type Reader = (offset: number, length: number) => Buffer;
@@ -60,6 +62,15 @@ export function checkedSize(size: number): number {
   throw new NotModelledError(`a file or directory of more than ${LIMITS.smallFileBytes / MIB} MiB is not read`);
 }
 
+/** Counts the bytes that one task goes through, since a few bytes of damage can ask for any amount of work. */
+export function workLimit(): (bytes: number) => void {
+  let left = LIMITS.pathLookUpMiB * MIB;
+  return (bytes) => {
+    left -= bytes;
+    if (left < 0) throw new FormatError(`reading one file takes more than the limit of ${LIMITS.pathLookUpMiB} MiB`);
+  };
+}
+
 const folded = (name: string): string => name.normalize('NFD').toLowerCase();
 
 function childOf(directory: Inode, wanted: string): Inode | undefined {
@@ -71,6 +82,7 @@ function childOf(directory: Inode, wanted: string): Inode | undefined {
 /** Follows symbolic links. Undefined where there is no such file, or the links go round in a circle. */
 export function lookUp(root: Inode, path: string): Inode | undefined {
   const names = path.split('/');
+  const spend = workLimit();
   let trail: Inode[] = [];
   let links = 0;
   for (let name = names.shift(); name !== undefined; name = names.shift()) {
@@ -78,6 +90,7 @@ export function lookUp(root: Inode, path: string): Inode | undefined {
     if (directory.type !== 'directory') return undefined;
     if (name === '..') trail.pop();
     if (name === '' || name === '.' || name === '..') continue;
+    spend(Math.max(directory.size, LEAST_DIRECTORY_WORK));
     const child = childOf(directory, name);
     if (!child) return undefined;
     if (child.type !== 'link') {

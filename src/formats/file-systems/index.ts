@@ -1,9 +1,11 @@
 import type { Bytes } from '../../base/bytes.js';
 import { FormatError, NotModelledError } from '../../base/errors.js';
+import { erofs } from './erofs.js';
 import { ext } from './ext.js';
 import type { Inode, Reader, Superblock } from './file-system.js';
+import { squashfs } from './squashfs.js';
 
-const FORMATS = [ext];
+const FORMATS = [squashfs, erofs, ext];
 const HEAD = 2048;
 
 export const readerOf =
