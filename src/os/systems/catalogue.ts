@@ -1,17 +1,21 @@
 // Works out from bytes alone whose kernel or root something is, by comparing it with what the scenario knows.
 import { Bytes } from '../../base/bytes.js';
 import { ContentCache } from '../../base/cache.js';
-import type { Range } from '../../base/ranges.js';
+import { FormatError, NotModelledError } from '../../base/errors.js';
+import { type Range, RangeSet } from '../../base/ranges.js';
 import { Disk } from '../../disk/disk.js';
 import { FatVolume } from '../../disk/fat/volume.js';
 import { initialContents, type Place } from '../../disk/partition-table.js';
 import type { LoadedImage } from '../../firmware/load-image.js';
+import { isInitramfs } from '../../formats/initramfs.js';
 import { payloadsOf } from '../swupdate/bundle-update.js';
 import { readKernelMark, regenerateRoot } from './generated.js';
-import { BLANK_TEST_BYTES, readOsRelease, readVerityUuid } from './root-image.js';
+import { BLANK_TEST_BYTES, examineFileSystem, findVerityUuid, notingReader } from './root-image.js';
 import { FACTORY, type System } from './system.js';
 
 const QUICK_LOOK = 4096;
+
+type Part = 'kernel' | 'root';
 
 export interface KernelIdentity {
   /** The systems that have this kernel. None means that it is damaged or half written. */
@@ -23,20 +27,38 @@ export interface RootIdentity {
   readonly state: 'whole' | 'damaged' | 'blank';
   /** The systems that have this root. */
   readonly owners: readonly string[];
+  readonly generated: boolean;
+  /** As `rootfstype=` would name it. */
+  readonly format: string | undefined;
+  /** Undefined where we cannot read the file system. */
   readonly osRelease: ReadonlyMap<string, string> | undefined;
-  /** Its IMAGE_UUID and its verity UUID, as far as they are known. */
-  readonly uuids: () => readonly string[];
+  /** Of an image that is all there: why it does not mount, or why we cannot tell whether it does. */
+  readonly problem: string | undefined;
+  /** The UUIDs that the scenario states for it. */
+  readonly stated: readonly string[];
+  /** That of a dm-verity superblock in it. */
+  readonly verityUuid: () => string | undefined;
   /** The bytes that this verdict rests on. */
   readonly evidence: readonly Range[];
 }
 
 const isProgram = (payload: Bytes): boolean => payload.slice(0, 2).read().toString('latin1') === 'MZ';
 
+const DEVICE_TREE_MAGIC = 'd00dfeed';
+const couldBeRoot = (payload: Bytes): boolean =>
+  !isProgram(payload) && !isInitramfs(payload) && payload.slice(0, 4).read().toString('hex') !== DEVICE_TREE_MAGIC;
+
+/** Whether the partition held such a file in the image that we were given. */
+function cameWithImage(place: Place, data: Bytes): boolean {
+  const original = FatVolume.open(new Disk(place.disk.name, initialContents(place), place.disk.sectorSize));
+  return !!original?.walk().some(({ file }) => file.entry.size === data.size && original.read(file).data.equals(data));
+}
+
 /** A mismatch rests on one byte. The last one is chosen, which stays wrong while an image is being written. */
-function startsWith(content: Bytes, image: Bytes, evidence: Range[]): boolean {
+function startsWith(content: Bytes, image: Bytes, evidence: RangeSet): boolean {
   if (image.size > content.size) return false;
   const witness = content.slice(0, QUICK_LOOK).findDifference(image) ?? content.findDifference(image, 'last');
-  evidence.push(witness === undefined ? { start: 0, end: image.size } : { start: witness, end: witness + 1 });
+  evidence.add(witness ?? 0, witness === undefined ? image.size : witness + 1);
   return witness === undefined;
 }
 
@@ -50,8 +72,9 @@ function once<T>(compute: () => T): () => T {
 
 export class Catalogue {
   private readonly systems = new Map<string, System>();
-  private readonly payloads: { readonly owner: string; readonly data: Bytes; readonly isKernel: boolean }[] = [];
+  private readonly payloads: { readonly owner: string; readonly data: Bytes; readonly part: Part | undefined }[] = [];
   private kernels = new ContentCache<KernelIdentity>();
+  private files = new ContentCache<boolean>();
   private roots = new ContentCache<RootIdentity>();
 
   constructor(
@@ -91,11 +114,11 @@ export class Catalogue {
   }
 
   /** Whether the system brings a kernel, or a root, of its own. */
-  brings(name: string, part: 'kernel' | 'root'): boolean {
+  brings(name: string, part: Part): boolean {
     return (
       !this.get(name).bundle ||
       name === FACTORY ||
-      this.payloads.some(({ owner, isKernel }) => owner === name && isKernel === (part === 'kernel'))
+      this.payloads.some((payload) => payload.owner === name && payload.part === part)
     );
   }
 
@@ -104,18 +127,21 @@ export class Catalogue {
     return this.kernels.get(`${disk.index}/${partition?.number}/${path}/${pe.bytes.key}`, () => {
       const mark = readKernelMark(pe);
       const owners = this.payloads
-        .filter(({ data, isKernel }) => isKernel && data.equals(pe.bytes))
+        .filter(({ data, part }) => part === 'kernel' && data.equals(pe.bytes))
         .map(({ owner }) => owner);
       if (mark)
         return { generated: true, owners: !mark.intact ? [] : owners.length > 0 ? owners : [this.knownAs(mark.name)] };
-      const original = FatVolume.open(new Disk(disk.name, initialContents(volume.place), disk.sectorSize));
-      const fromFactory =
-        !cyclic &&
-        original
-          ?.walk()
-          .some(({ file }) => file.entry.size === pe.bytes.size && original.read(file).data.equals(pe.bytes));
+      const fromFactory = !cyclic && cameWithImage(volume.place, pe.bytes);
       return { generated: false, owners: fromFactory ? [FACTORY, ...owners] : owners };
     });
+  }
+
+  /** Whether a file, such as an initrd, is one that its partition came with or that a bundle brings. */
+  knowsFile(place: Place, data: Bytes): boolean {
+    return this.files.get(
+      `${place.disk.index}/${place.partition?.number}/${data.key}`,
+      () => this.payloads.some((known) => known.data.equals(data)) || cameWithImage(place, data),
+    );
   }
 
   identifyRoot(place: Place): RootIdentity {
@@ -138,12 +164,13 @@ export class Catalogue {
   }
 
   private addPayload(owner: string, data: Bytes): void {
-    this.payloads.push({ owner, data, isKernel: isProgram(data) });
+    this.payloads.push({ owner, data, part: isProgram(data) ? 'kernel' : couldBeRoot(data) ? 'root' : undefined });
     this.forget();
   }
 
   private forget(): void {
     this.kernels = new ContentCache();
+    this.files = new ContentCache();
     this.roots = new ContentCache();
   }
 
@@ -153,39 +180,49 @@ export class Catalogue {
   }
 
   private examineRoot(place: Place, content: Bytes): RootIdentity {
-    const evidence: Range[] = [];
-    const osRelease = readOsRelease((start, length) => {
-      evidence.push({ start, end: Math.min(content.size, start + length) });
-      return content.read(start, length);
-    });
-    const imageUuid = osRelease?.get('IMAGE_UUID');
-    const verdict = (
-      state: RootIdentity['state'],
-      owners: string[],
-      more = (): (string | undefined)[] => [],
-    ): RootIdentity => ({
+    const evidence = new RangeSet();
+    const { superblock, osRelease: found } = examineFileSystem(notingReader(content, evidence), content.size);
+    const osRelease = found instanceof Error ? undefined : found;
+    const verdict = (state: RootIdentity['state'], more?: Partial<RootIdentity>): RootIdentity => ({
       state,
-      owners,
+      owners: [],
+      generated: false,
+      format: superblock?.format,
       osRelease,
-      evidence,
-      uuids: once(() => [imageUuid, ...more()].flatMap((uuid) => uuid?.toUpperCase() ?? [])),
+      problem: undefined,
+      stated: [],
+      verityUuid: () => undefined,
+      evidence: evidence.within(0, content.size),
+      ...more,
     });
 
-    const matches = this.payloads.filter(({ data, isKernel }) => !isKernel && startsWith(content, data, evidence));
+    const matches = this.payloads.filter(({ data, part }) => part !== 'kernel' && startsWith(content, data, evidence));
     const ours = matches.length === 0 && osRelease && regenerateRoot(osRelease);
     if (ours)
       return startsWith(content, ours.image, evidence)
-        ? verdict('whole', [this.knownAs(ours.name)])
-        : verdict('damaged', []);
+        ? verdict('whole', { owners: [this.knownAs(ours.name)], generated: true })
+        : verdict('damaged');
     const unchanged = startsWith(content, initialContents(place), evidence);
     const owners = [...(unchanged ? [FACTORY] : []), ...matches.map(({ owner }) => owner)];
     if (matches.length === 0 && startsWith(content, Bytes.zeros(Math.min(content.size, BLANK_TEST_BYTES)), evidence))
-      return verdict('blank', []);
-    if (owners.length === 0) return verdict('damaged', []);
-    return verdict('whole', owners, () => [
+      return verdict('blank');
+    if (owners.length === 0) return verdict('damaged');
+
+    // What follows a truncated image is left from before. Only ext4 may have no use for its last blocks.
+    const length = unchanged ? content.size : Math.max(...matches.map(({ data }) => data.size));
+    const short = superblock && length < superblock.size && `its image has ${length} of its ${superblock.size} bytes`;
+    if (found instanceof FormatError) return verdict('damaged', { problem: short || found.message });
+    if (short && osRelease && superblock.format !== 'ext4') return verdict('damaged', { problem: short });
+    const stated = [
       unchanged ? this.statedUuid(place) : undefined,
       ...matches.map(({ owner }) => this.get(owner).uuid),
-      readVerityUuid(matches[0]?.data ?? content),
-    ]);
+    ];
+    return verdict('whole', {
+      owners,
+      generated: osRelease?.has('EBGSIM_SYSTEM') ?? false,
+      problem: found instanceof NotModelledError ? found.message : short || undefined,
+      stated: stated.flatMap((uuid) => uuid?.toUpperCase() ?? []),
+      verityUuid: once(() => findVerityUuid(matches[0]?.data ?? content)),
+    });
   }
 }

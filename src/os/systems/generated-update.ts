@@ -2,11 +2,13 @@
 import { readUnifiedImage } from '../../bootloader/stubs.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
 import { asPe } from '../../firmware/load-image.js';
+import { findSection } from '../../formats/pe.js';
 import { CommandFailure } from '../command.js';
 import { type HandlerContext, noSlotFor } from '../swupdate/handlers.js';
 import type { Artifact, Placement, Update } from '../swupdate/update.js';
-import { imageUuidParameter, withArguments, withImageUuid } from './command-line.js';
+import { withArguments, withImageUuid } from './command-line.js';
 import { generateKernel, generateRoot, imageUuidOf } from './generated.js';
+import { rootRequestOf } from './root-request.js';
 import type { Slot } from './slots.js';
 import type { System } from './system.js';
 
@@ -19,7 +21,7 @@ export interface GeneratedOptions {
 function rootUuidOf(system: System): string {
   const pe = asPe(system.kernel);
   const commandLine = pe && readUnifiedImage(pe).commandLine;
-  return imageUuidParameter(commandLine ?? '') ?? imageUuidOf(system);
+  return rootRequestOf(commandLine ?? '', pe && findSection(pe, '.initrd')).uuid ?? imageUuidOf(system);
 }
 
 /** `running` is the slot of the running kernel, which counts where the env cannot say which slot is current. */

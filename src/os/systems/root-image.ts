@@ -1,41 +1,85 @@
 // What can be read from a root file system's image.
-import type { Bytes } from '../../base/bytes.js';
-import { FormatError, tryParse } from '../../base/errors.js';
-import { alignUp } from '../../base/ranges.js';
+import { Bytes } from '../../base/bytes.js';
+import { ContentCache } from '../../base/cache.js';
+import { FormatError, NotModelledError, tryParse } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { alignUp, type Range, RangeSet } from '../../base/ranges.js';
 import { KIB, MIB } from '../../base/units.js';
-import { readExt4File } from '../../formats/ext4.js';
-import type { Reader } from '../../formats/file-systems/file-system.js';
-import { readUuid } from '../../formats/guid.js';
-import { readU64 } from '../../formats/integers.js';
+import type { Region } from '../../disk/disk.js';
+import { UnsupportedError } from '../../formats/compression/stream.js';
+import { type Reader, readFile, type Superblock } from '../../formats/file-systems/file-system.js';
+import { mountFileSystem, probeFileSystem, readerOf } from '../../formats/file-systems/index.js';
+import { isInitramfs } from '../../formats/initramfs.js';
+import { openVerity, readVerityUuid, VERITY_MAGIC } from '../../formats/verity.js';
 
-const VERITY_MAGIC = Buffer.from('verity\0\0');
-const EROFS_MAGIC = 0xe0f5e1e2;
 const LONGEST_SEARCH = 256 * MIB;
 export const BLANK_TEST_BYTES = 128 * KIB;
 
-const isExt4 = (read: Reader): boolean => read(1080, 2).readUInt16LE() === 0xef53;
+/** Damage, which Linux would meet too, or a gap of ours. */
+export type ReadProblem = FormatError | NotModelledError;
 
-/** Empty for an ext4 file system without the file, and undefined where there is no ext4 that we can read. */
-export function readOsRelease(read: Reader): Map<string, string> | undefined {
-  const file = tryParse(() => (isExt4(read) ? (readExt4File(read, '/etc/os-release') ?? Buffer.alloc(0)) : undefined));
-  if (!file || file instanceof FormatError) return undefined;
-  const assignments = [...file.toString().matchAll(/^(\w+)=["']?(.*?)["']?[ \t\r]*$/gm)];
-  return new Map(assignments.map(([, key, value]) => [key as string, value as string]));
+export function tryRead<T>(read: () => T): T | ReadProblem {
+  try {
+    const result = tryParse(read);
+    return result instanceof UnsupportedError ? new NotModelledError(result.message) : result;
+  } catch (error) {
+    if (error instanceof NotModelledError) return error;
+    throw error;
+  }
 }
 
-/** The size that an ext4, SquashFS or EROFS file system gives itself. */
-function fileSystemSize(image: Bytes): number | undefined {
-  const head = image
-    .slice(0, 2 * KIB)
-    .resize(2 * KIB)
-    .read();
-  if (isExt4((offset, length) => head.subarray(offset, offset + length)))
-    return head.readUInt32LE(1028) * 2 ** (10 + (head.readUInt32LE(1048) & 7));
-  if (head.toString('latin1', 0, 4) === 'hsqs') return readU64(head, 40);
-  return head.readUInt32LE(1024) === EROFS_MAGIC
-    ? head.readUInt32LE(1060) * 2 ** (head.readUInt8(1036) & 31)
-    : undefined;
+/** A reader that notes in `evidence` what it is asked for. */
+export const notingReader =
+  (image: Bytes, evidence: RangeSet): Reader =>
+  (offset, length) => {
+    evidence.add(offset, offset + length);
+    return image.read(offset, length);
+  };
+
+const answers = new ContentCache<{ value: unknown; evidence: Range[] }>(256);
+
+/** Answers `question` about `image` once, and each time tells `region`, which holds it, what the answer rests on. */
+export function askImage<T>(region: Region, image: Bytes, question: string, answer: (read: Reader) => T): T {
+  const { value, evidence } = answers.get(`${question} ${image.key}`, () => {
+    const ranges = new RangeSet();
+    return { value: answer(notingReader(image, ranges)), evidence: ranges.within(0, image.size) };
+  });
+  for (const { start, end } of evidence) region.slice(start, end - start);
+  return value as T;
 }
+
+/** The variables of a file that a shell sources, such as os-release. */
+export function parseAssignments(file: Buffer | undefined): Map<string, string> {
+  const lines = (file?.toString() ?? '').split('\n');
+  const assignments = lines.map((line) => /^(?:export\s+)?(\w+)=(?:"([^"]*)"|'([^']*)'|(\S*))/.exec(line.trim()));
+  return new Map(assignments.flatMap((found) => (found ? [[found[1] as string, found.slice(2).join('')]] : [])));
+}
+
+export interface FileSystemReport {
+  readonly superblock: Superblock | undefined;
+  /** Empty where there is no such file. */
+  readonly osRelease: ReadonlyMap<string, string> | ReadProblem;
+}
+
+export function examineFileSystem(read: Reader, size: number): FileSystemReport {
+  const superblock = probeFileSystem(read, size);
+  const osRelease = tryRead(() => {
+    if (!superblock && isInitramfs(Bytes.of(read(0, Math.min(size, 512)))))
+      throw new FormatError('it is an archive or a compressed file, and no file system');
+    return parseAssignments(readFile(mountFileSystem(read, size), '/etc/os-release'));
+  });
+  return { superblock, osRelease };
+}
+
+/** Undefined where there is no file system that we can read. */
+export function readOsRelease(region: Region): ReadonlyMap<string, string> | undefined {
+  const image = region.peek(0, region.size);
+  const { osRelease } = askImage(region, image, 'os-release', (read) => examineFileSystem(read, image.size));
+  return osRelease instanceof Error ? undefined : osRelease;
+}
+
+export const readImageUuid = (region: Region): string | undefined =>
+  readOsRelease(region)?.get('IMAGE_UUID')?.toUpperCase();
 
 function searchForVerity(image: Bytes): number[] {
   let position = 0;
@@ -48,14 +92,38 @@ function searchForVerity(image: Bytes): number[] {
   return [];
 }
 
-/** The UUID of a dm-verity superblock, which comes first or follows the file system. */
-export function readVerityUuid(image: Bytes): string | undefined {
-  const end = fileSystemSize(image);
-  for (const offset of end === undefined
-    ? searchForVerity(image)
-    : [512, 4 * KIB, MIB].map((unit) => alignUp(end, unit))) {
-    const superblock = image.slice(offset, 32).read();
-    if (superblock.length === 32 && superblock.subarray(0, 8).equals(VERITY_MAGIC)) return readUuid(superblock, 16);
-  }
-  return undefined;
+/** The UUID of a dm-verity superblock whose place we are not told. It comes first or follows the file system. */
+export function findVerityUuid(image: Bytes): string | undefined {
+  const read = readerOf(image);
+  const end = probeFileSystem(read, image.size)?.size;
+  const offsets =
+    end === undefined ? searchForVerity(image) : [512, KIB, 4 * KIB, MIB].map((unit) => alignUp(end, unit));
+  return offsets.map((offset) => readVerityUuid(read, image.size, offset)).find((uuid) => uuid);
+}
+
+/** What a kernel knows of its verity root. */
+export interface Verity {
+  readonly uuid: string;
+  /** In hexadecimal digits. */
+  readonly rootHash: string;
+  readonly hashOffset: number;
+}
+
+export function verityUuidAt(region: Region, { hashOffset }: Verity): string | undefined {
+  return readVerityUuid((offset, length) => region.slice(offset, length).read(), region.size, hashOffset);
+}
+
+/** Linux checks a block when it reads it. We cannot tell which it will read, so we check the start and the end. */
+export function checkVerity(region: Region, { hashOffset, rootHash }: Verity): ReadProblem | undefined {
+  const image = region.peek(0, region.size);
+  return askImage(region, image, `verity ${hashOffset} ${rootHash}`, (read) =>
+    tryRead(() => {
+      const device = openVerity(read, hashOffset, Buffer.from(rootHash, 'hex'));
+      const checked = Math.min(device.size, LIMITS.verityCheckedMiB * MIB);
+      for (let at = 0; at < checked; at += MIB) device.read(at, Math.min(MIB, checked - at));
+      device.read(device.size - 1, 1);
+      const { osRelease } = examineFileSystem(device.read, device.size);
+      return osRelease instanceof FormatError ? osRelease : undefined;
+    }),
+  );
 }

@@ -1,87 +1,179 @@
 // Which root file system a kernel mounts.
+import type { Assumption } from '../../base/assumption.js';
+import type { Bytes } from '../../base/bytes.js';
+import { FormatError } from '../../base/errors.js';
 import { SECOND } from '../../base/units.js';
-import type { Disk } from '../../disk/disk.js';
+import { Disk } from '../../disk/disk.js';
 import { readGeometry } from '../../disk/fat/geometry.js';
-import type { Place } from '../../disk/partition-table.js';
-import { findDevice, parseDeviceName } from '../devices.js';
+import { initialContents, type Place } from '../../disk/partition-table.js';
+import { findDevice, hasTag, parseDeviceName } from '../devices.js';
 import type { Linux } from '../linux.js';
-import type { Catalogue, RootIdentity } from './catalogue.js';
-import { imageUuidParameter, rootParameter } from './command-line.js';
+import type { Catalogue, KernelIdentity, RootIdentity } from './catalogue.js';
+import { rootTypes, rootWait } from './command-line.js';
+import * as assumptions from './root-assumptions.js';
+import { checkVerity, readImageUuid, verityUuidAt } from './root-image.js';
+import { type RootRequest, requestInInitramfs, requestOnCommandLine } from './root-request.js';
+import { FACTORY } from './system.js';
 
 /** isar-cip-core's initramfs looks for this long before it panics. */
 const INITRAMFS_PATIENCE = 30 * SECOND;
 
 export type RootChoice =
   | { readonly kind: 'mounted'; readonly place: Place; readonly identity: RootIdentity }
-  | { readonly kind: 'panic'; readonly reason: string; readonly after: number }
-  /** Taken as healthy. Without a reason, the command line asks for no root. */
-  | { readonly kind: 'unidentified'; readonly reason: string | undefined };
+  | {
+      readonly kind: 'failed';
+      readonly ends: 'panic' | 'hang' | 'error';
+      readonly reason: string;
+      readonly after: number;
+    }
+  | { readonly kind: 'unidentified'; readonly assumption: assumptions.UnidentifiedRoot };
 
-interface Search {
-  readonly linux: Linux;
-  readonly catalogue: Catalogue;
-  readonly places: readonly Place[];
+export interface BootingKernel {
+  readonly identity: KernelIdentity;
+  readonly commandLine: string;
+  readonly initramfs: Bytes | undefined;
+  /** The disk that it came from. */
+  readonly home: Disk;
+}
+
+export const panic = (reason: string, after = 0): RootChoice => ({ kind: 'failed', ends: 'panic', reason, after });
+const unidentified = (assumption: assumptions.UnidentifiedRoot): RootChoice => ({ kind: 'unidentified', assumption });
+
+const imageUuidIn = ({ osRelease }: RootIdentity): string | undefined => osRelease?.get('IMAGE_UUID')?.toUpperCase();
+
+/** Our own roots, and those that the scenario vouches for, have no verity tree to check. */
+const standsInFor = (root: RootIdentity, uuid: string): boolean =>
+  root.stated.includes(uuid) || (root.generated && imageUuidIn(root) === uuid);
+
+const isUnreadable = (root: RootIdentity): boolean => root.state === 'whole' && !root.osRelease;
+
+export class RootSearch {
+  private readonly places: readonly Place[];
   /** The partitions that could hold a root. */
-  readonly candidates: readonly Place[];
-  readonly patience: number;
-}
+  private readonly candidates: readonly Place[];
 
-function mount({ linux, catalogue, patience }: Search, place: Place): RootChoice {
-  const identity = catalogue.identifyRoot(place);
-  if (identity.state === 'whole') return { kind: 'mounted', place, identity };
-  const name = linux.nameOf(place);
-  if (identity.state === 'damaged')
-    return { kind: 'panic', reason: `its root in ${name} is half written or damaged`, after: 0 };
-  return { kind: 'panic', reason: `its root is missing: ${name} is empty`, after: patience };
-}
-
-/** An image may hold just the boot partitions, or leave its roots for the factory to fill. */
-const carriesNoRoot = ({ catalogue, candidates }: Search): boolean =>
-  candidates.every((place) => catalogue.identifyRoot(place).state === 'blank');
-
-function byDevice(search: Search, root: string, home: Disk): RootChoice {
-  const name = parseDeviceName(root);
-  if (!name || name.by === 'label')
-    return { kind: 'unidentified', reason: `root=${root} is not a form that is modelled` };
-  const place = findDevice(search.places, name, home);
-  if (!place && search.candidates.length > 0)
-    return { kind: 'panic', reason: `its root is missing: there is no ${root}`, after: search.patience };
-  const choice = place && mount(search, place);
-  if (choice && (choice.kind === 'mounted' || !carriesNoRoot(search))) return choice;
-  return { kind: 'unidentified', reason: 'the image holds no root file system' };
-}
-
-/** The first file system with the UUID is taken, on whatever disk and however old. */
-function byUuid(search: Search, uuid: string, kernelIsOurs: boolean): RootChoice {
-  const { catalogue, candidates } = search;
-  const place = candidates.find((candidate) => catalogue.identifyRoot(candidate).uuids().includes(uuid));
-  if (place) return mount(search, place);
-  const unreadable = (candidate: Place): boolean => {
-    const { state, osRelease, uuids } = catalogue.identifyRoot(candidate);
-    return state === 'whole' && !osRelease && uuids().length === 0;
-  };
-  if (!kernelIsOurs && (candidates.some(unreadable) || carriesNoRoot(search))) {
-    return { kind: 'unidentified', reason: `no file system that we can read has the IMAGE_UUID ${uuid.toLowerCase()}` };
+  constructor(
+    private readonly linux: Linux,
+    private readonly catalogue: Catalogue,
+    private readonly kernel: BootingKernel,
+    private readonly assume: (assumption: Assumption) => void,
+  ) {
+    this.places = linux.places();
+    this.candidates = this.places.filter(({ region }) => !readGeometry(region));
   }
-  return {
-    kind: 'panic',
-    reason: `its root is missing: no file system has the IMAGE_UUID ${uuid.toLowerCase()}`,
-    after: INITRAMFS_PATIENCE,
-  };
-}
 
-export function selectRoot(
-  linux: Linux,
-  catalogue: Catalogue,
-  commandLine: string,
-  home: Disk,
-  kernelIsOurs: boolean,
-): RootChoice {
-  const root = rootParameter(commandLine);
-  const uuid = imageUuidParameter(commandLine);
-  const places = linux.places();
-  const candidates = places.filter(({ region }) => !readGeometry(region));
-  const search = { linux, catalogue, places, candidates, patience: uuid ? INITRAMFS_PATIENCE : 0 };
-  if (uuid && !/^PART(UUID|LABEL)=/.test(root ?? '')) return byUuid(search, uuid, kernelIsOurs);
-  return root ? byDevice(search, root, home) : { kind: 'unidentified', reason: undefined };
+  select(): RootChoice {
+    const { commandLine, initramfs } = this.kernel;
+    const named = requestOnCommandLine(commandLine);
+    if (named.uuid !== undefined || !initramfs || (named.device && !this.hasVerityTree(named.device)))
+      return this.find(named);
+    const hidden = requestInInitramfs(initramfs);
+    if (hidden instanceof FormatError) return panic(`its initramfs is damaged: ${hidden.message}`);
+    if (!(hidden instanceof Error)) return this.find({ ...hidden, device: named.device });
+    return named.device ? this.find(named) : unidentified(assumptions.initramfsUnreadable(hidden.message));
+  }
+
+  private find(request: RootRequest): RootChoice {
+    const { device, uuid } = request;
+    if (uuid === undefined || /^PART(UUID|LABEL)=/.test(device ?? ''))
+      return device ? this.byDevice(device, request) : unidentified(assumptions.rootNotNamed());
+    if (device && !this.kernel.identity.generated) this.assume(assumptions.rootParameterIgnored(device));
+    return this.byUuid(uuid, request);
+  }
+
+  private hasVerityTree(device: string): boolean {
+    const name = parseDeviceName(device);
+    const place = name && findDevice(this.places, name, this.kernel.home);
+    const root = place && this.catalogue.identifyRoot(place);
+    return root?.format !== undefined && root.verityUuid() !== undefined;
+  }
+
+  /** An image may hold just the boot partitions, or leave its roots for the factory to fill. */
+  private carriesNoRoot(): boolean {
+    return this.candidates.every((place) => this.catalogue.identifyRoot(place).state === 'blank');
+  }
+
+  private mount(place: Place, { uuid, verity }: RootRequest): RootChoice {
+    const identity = this.catalogue.identifyRoot(place);
+    const { state, problem, format, generated } = identity;
+    const name = (): string => this.linux.nameOf(place);
+    const refuse = (why: string): RootChoice => panic(`its root in ${name()} does not mount: ${why}`);
+    if (state === 'blank')
+      return panic(`its root is missing: ${name()} is empty`, uuid === undefined ? 0 : INITRAMFS_PATIENCE);
+    if (state === 'damaged')
+      return problem ? refuse(problem) : panic(`its root in ${name()} is half written or damaged`);
+    const verityProblem = verity && !standsInFor(identity, verity.uuid) ? checkVerity(place.region, verity) : undefined;
+    if (verityProblem instanceof FormatError) return refuse(verityProblem.message);
+    const types = format && !generated ? rootTypes(this.kernel.commandLine) : undefined;
+    if (types && !types.some((type) => type === 'auto' || type.replace(/^ext[23]$/, 'ext4') === format))
+      return refuse(`it is ${format}, and rootfstype= says ${types.join(',')}`);
+    const doubt = verityProblem?.message ?? problem;
+    if (doubt && identity.stated.length === 0) this.assume(assumptions.rootUnchecked(name(), doubt));
+    return { kind: 'mounted', place, identity };
+  }
+
+  private byDevice(device: string, request: RootRequest): RootChoice {
+    const { catalogue, candidates, kernel } = this;
+    const name = parseDeviceName(device);
+    if (!name) return unidentified(assumptions.rootFormUnknown(device));
+    const place = findDevice(this.places, name, kernel.home);
+    const byTag = name.by === 'uuid' || name.by === 'label';
+    if (byTag) {
+      const twins = candidates.filter((candidate) => hasTag(candidate, name));
+      if (twins.length > 1)
+        this.assume(
+          assumptions.rootAmbiguous(
+            device,
+            twins.map((twin) => this.linux.nameOf(twin)),
+          ),
+        );
+      const mayBeIt = (root: RootIdentity): boolean => root.generated || (isUnreadable(root) && !root.format);
+      if (!place && candidates.some((candidate) => mayBeIt(catalogue.identifyRoot(candidate))))
+        return unidentified(assumptions.tagUnreadable(device));
+    }
+    const choice = place && this.mount(place, request);
+    if (choice?.kind === 'mounted') return choice;
+    if ((place || byTag || candidates.length === 0) && this.carriesNoRoot())
+      return unidentified(assumptions.rootAbsent());
+    if (choice) return choice;
+    const reason = `its root is missing: there is no ${device}`;
+    if (request.uuid !== undefined) return panic(reason, INITRAMFS_PATIENCE);
+    // `rootwait` is the kernel's own, and means nothing once an initramfs runs.
+    const wait = kernel.initramfs || byTag ? 0 : rootWait(kernel.commandLine);
+    return wait === Infinity
+      ? { kind: 'failed', ends: 'hang', reason: `${reason}, and rootwait waits for it for ever`, after: 0 }
+      : panic(reason, wait * SECOND);
+  }
+
+  /** The first file system with the UUID is taken, on whatever disk and however old. */
+  private byUuid(uuid: string, request: RootRequest): RootChoice {
+    const { catalogue, candidates, kernel } = this;
+    const { verity } = request;
+    const place = candidates.find((candidate) => {
+      const root = catalogue.identifyRoot(candidate);
+      if (standsInFor(root, uuid)) return true;
+      if (verity) return root.state !== 'blank' && verityUuidAt(candidate.region, verity) === uuid;
+      return imageUuidIn(root) === uuid || root.verityUuid() === uuid;
+    });
+    if (place) return this.mount(place, request);
+    if (!kernel.identity.generated) {
+      if (this.carriesNoRoot()) return unidentified(assumptions.rootAbsent());
+      if (!verity && this.mayBeUnreadable(uuid)) return unidentified(assumptions.imageUuidUnreadable(uuid));
+    }
+    const missing = verity ? 'no verity superblock has the UUID' : 'no file system has the IMAGE_UUID';
+    return panic(`its root is missing: ${missing} ${uuid.toLowerCase()}`, INITRAMFS_PATIENCE);
+  }
+
+  /** A partition of the image that we cannot read, such as an encrypted one, is not the root where we know better. */
+  private mayBeUnreadable(uuid: string): boolean {
+    const { catalogue, candidates, kernel } = this;
+    const owners = candidates
+      .map((place) => catalogue.identifyRoot(place))
+      .flatMap((root) => (isUnreadable(root) && root.stated.length === 0 && !root.verityUuid() ? root.owners : []));
+    if (owners.some((owner) => owner !== FACTORY)) return true;
+    const heldIt = (place: Place): boolean =>
+      readImageUuid(new Disk('', initialContents(place), place.disk.sectorSize)) === uuid;
+    const usesFactoryRoot = (owner: string): boolean => owner === FACTORY || !catalogue.brings(owner, 'root');
+    return owners.length > 0 && kernel.identity.owners.some(usesFactoryRoot) && !candidates.some(heldIt);
+  }
 }

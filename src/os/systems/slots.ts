@@ -1,4 +1,6 @@
 // The A/B slots of a disk as it was given to us. A real bundle carries this map; for a generated one we work it out.
+
+import { Bytes } from '../../base/bytes.js';
 import { unique } from '../../base/text.js';
 import { readEnvFile } from '../../bootloader/config-partition.js';
 import type { Env } from '../../bootloader/env.js';
@@ -11,10 +13,12 @@ import { customLabel } from '../../disk/labels.js';
 import type { Partition } from '../../disk/partition.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
 import { asPe } from '../../firmware/load-image.js';
+import { findSection } from '../../formats/pe.js';
 import { findDevice, parseDeviceName } from '../devices.js';
 import type { ToolSettings } from '../tool-versions.js';
-import { imageUuidParameter, rootParameter, withRoot } from './command-line.js';
-import { readOsRelease } from './root-image.js';
+import { imageUuidArgument, rootParameter, withArguments, withRoot } from './command-line.js';
+import { BLANK_TEST_BYTES, readImageUuid, verityUuidAt } from './root-image.js';
+import { initrdFiles, joinInitrds, type RootRequest, requestOnCommandLine, rootRequestOf } from './root-request.js';
 
 export interface Slot {
   readonly kernelFile: string;
@@ -77,15 +81,42 @@ function embeddedCommandLine({ fat }: SurveyedVolume, path: string): string | un
   return kind === 'systemd-stub' ? readUnifiedImage(pe).commandLine : undefined;
 }
 
-function findRoot(commandLine: string, roots: readonly Place[]): Place | undefined {
-  const name = parseDeviceName(rootParameter(commandLine) ?? '');
-  const uuid = imageUuidParameter(commandLine);
-  if (name && roots[0]) return findDevice(roots, name, roots[0].disk);
-  const imageUuid = ({ region }: Place): string | undefined =>
-    readOsRelease((at, length) => region.slice(at, length).read(0, length))?.get('IMAGE_UUID');
+function initramfsOf({ fat, place }: SurveyedVolume, path: string, commandLine: string): Bytes | undefined {
+  const pe = asPe(fat.readPath(path));
+  return (pe && findSection(pe, '.initrd')) ?? joinInitrds(initrdFiles(commandLine, place));
+}
+
+function findRoot(
+  { device, uuid, verity }: RootRequest,
+  places: readonly Place[],
+  roots: readonly Place[],
+): Place | undefined {
+  const name = parseDeviceName(device ?? '');
+  if (name && roots[0]) {
+    const place = findDevice(places, name, roots[0].disk);
+    return roots.find((root) => root === place);
+  }
+  const hasUuid = ({ region }: Place): boolean =>
+    (verity ? verityUuidAt(region, verity) : readImageUuid(region)) === uuid;
   const twin = (place: Place): boolean =>
     roots.some((other) => other !== place && other.region.size === place.region.size);
-  return uuid ? (roots.find((place) => imageUuid(place)?.toUpperCase() === uuid) ?? roots.find(twin)) : undefined;
+  return uuid ? (roots.find(hasUuid) ?? roots.find(twin)) : undefined;
+}
+
+/** The other slot's root: named like the first (systema and systemb), or else as large, and rather empty than not. */
+function partnerOf(first: Place, free: readonly Place[]): Place | undefined {
+  const stem = ({ partition }: Place): string | undefined => /^(.+)[ab012]$/i.exec(partition?.name ?? '')?.[1];
+  const isBlank = ({ region }: Place): boolean =>
+    region.slice(0, BLANK_TEST_BYTES).findDifference(Bytes.zeros(BLANK_TEST_BYTES)) === undefined;
+  const namesakes = free.filter((place) => stem(first) !== undefined && stem(place) === stem(first));
+  const asLarge = free.filter(({ region }) => region.size === first.region.size);
+  const holdsRoot = ({ region }: Place): boolean => readImageUuid(region) !== undefined;
+  return (
+    namesakes.find((place) => asLarge.includes(place)) ??
+    asLarge.find((place) => isBlank(place) || holdsRoot(place)) ??
+    asLarge[0] ??
+    namesakes[0]
+  );
 }
 
 /** `root=` in the style that it had, for another partition. */
@@ -113,27 +144,36 @@ export function deriveSlots({ name, initial, sectorSize }: Disk, settings: ToolS
     const { volume, path } = resolveKernelPath(kernelFile, volumes, esp);
     const embedded = embeddedCommandLine(volume, path);
     const args = envs.find(({ kernel }) => kernel === kernelFile)?.args;
-    return { kernelFile, volume, path, embedded, args };
+    const initramfs = initramfsOf(volume, path, embedded ?? args ?? '');
+    return { kernelFile, volume, path, embedded, args, initramfs };
   });
   const template = drafts.find(({ embedded }) => embedded !== undefined)?.embedded;
+  const anyInitramfs = drafts.find(({ initramfs }) => initramfs)?.initramfs;
   const unified = template !== undefined;
   const taken: Place[] = [];
-  const spare = (): Place | undefined => {
+  const spare = (first: Place): Place | undefined => {
     const free = roots.filter((place) => !taken.includes(place));
-    const named = all.map(({ args }) => findRoot(args, roots)).find((place) => place && free.includes(place));
-    return named ?? free.find(({ region }) => region.size === taken[0]?.region.size);
+    const named = all.map(({ args }) => findRoot(requestOnCommandLine(args), places, roots));
+    return named.find((place) => place && free.includes(place)) ?? partnerOf(first, free);
   };
-  return drafts.map(({ kernelFile, volume, path, embedded, args }) => {
-    const commandLine = (unified ? (embedded ?? template) : (args ?? envs[0]?.args)) ?? '';
-    const named = findRoot(commandLine, roots);
-    const root = named && taken.includes(named) ? spare() : named;
+  return drafts.map(({ kernelFile, volume, path, embedded, args, initramfs }) => {
+    const given = (unified ? (embedded ?? template) : (args ?? envs[0]?.args)) ?? '';
+    const request = rootRequestOf(given, initramfs ?? anyInitramfs);
+    // A generated kernel has no initramfs, and a generated root has neither the label nor the UUID of the real one.
+    const inInitramfs = requestOnCommandLine(given).uuid === undefined && request.uuid;
+    const commandLine = inInitramfs ? withArguments(given, imageUuidArgument(inInitramfs)) : given;
+    const style = parseDeviceName(request.device ?? '')?.by;
+    const byFileSystem = style === 'uuid' || style === 'label';
+    const named = findRoot(request, places, roots);
+    const root = taken[0] && (named ? taken.includes(named) : byFileSystem) ? spare(taken[0]) : named;
     if (root) taken.push(root);
     return {
       kernelFile,
       kernelPartition: volume.place.partition?.number,
       kernelPath: path,
       rootPartition: root?.partition?.number,
-      commandLine: root?.partition && root !== named ? pointAt(commandLine, root.partition) : commandLine,
+      commandLine:
+        root?.partition && (root !== named || byFileSystem) ? pointAt(commandLine, root.partition) : commandLine,
       unified,
     };
   });

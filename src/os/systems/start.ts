@@ -1,14 +1,19 @@
 // What becomes of a kernel once it runs.
+import type { Assumption } from '../../base/assumption.js';
 import type { StartedKernel } from '../../firmware/boot-services.js';
+import { findSection } from '../../formats/pe.js';
 import type { Linux } from '../linux.js';
-import type { Catalogue } from './catalogue.js';
+import type { Catalogue, KernelIdentity } from './catalogue.js';
 import { panicTimeout } from './command-line.js';
+import type { UnidentifiedRoot } from './root-assumptions.js';
 import { type RootFiles, rootFiles } from './root-files.js';
-import { type RootChoice, selectRoot } from './root-selection.js';
+import { initrdFiles, joinInitrds, requestInInitramfs } from './root-request.js';
+import { panic, type RootChoice, RootSearch } from './root-selection.js';
 import { FACTORY, type System } from './system.js';
 
 export type SystemEvent =
-  | { readonly type: 'root-unidentified'; readonly reason: string }
+  | ({ readonly type: 'root-unidentified' } & UnidentifiedRoot)
+  | ({ readonly type: 'assumption' } & Assumption)
   | { readonly type: 'root-mismatch'; readonly kernel: string; readonly root: string; readonly partition: string }
   | {
       readonly type: 'system-started';
@@ -45,13 +50,35 @@ function pair(
   return { name: name ?? kernels[0] ?? FACTORY, mismatch: name === undefined && roots.length > 0 };
 }
 
+/** An initrd that is a file of its own may be missing or half written, unlike one that is part of the kernel's image. */
+function findRoot(
+  linux: Linux,
+  catalogue: Catalogue,
+  { image, commandLine, initrdData }: StartedKernel,
+  identity: KernelIdentity,
+  assume: (assumption: Assumption) => void,
+): RootChoice {
+  const { place } = image.volume;
+  const embedded = findSection(image.pe, '.initrd');
+  const files = embedded || identity.generated ? [] : initrdFiles(commandLine, place);
+  for (const { path, data } of files) {
+    if (!data && !initrdData)
+      return { kind: 'failed', ends: 'error', reason: `its initrd ${path} is missing`, after: 0 };
+    if (data && !catalogue.knowsFile(place, data) && requestInInitramfs(data) instanceof Error)
+      return panic(`its initrd ${path} is half written or damaged`);
+  }
+  const initramfs = identity.generated ? undefined : (initrdData ?? embedded ?? joinInitrds(files));
+  return new RootSearch(linux, catalogue, { identity, commandLine, initramfs, home: place.disk }, assume).select();
+}
+
 export function startSystem(
   linux: Linux,
   catalogue: Catalogue,
-  { image, commandLine }: StartedKernel,
+  kernel: StartedKernel,
   emit: (event: SystemEvent) => void,
 ): StartedSystem {
-  const { owners, generated } = catalogue.identifyKernel(image);
+  const kernelIdentity = catalogue.identifyKernel(kernel.image);
+  const { owners } = kernelIdentity;
   if (owners.length === 0) {
     emit({ type: 'system-started', system: null, ends: 'hang', reason: 'the kernel is half written or damaged' });
     return {
@@ -64,29 +91,26 @@ export function startSystem(
       panicTimeout: undefined,
     };
   }
-  const root: RootChoice = selectRoot(linux, catalogue, commandLine, image.volume.place.disk, generated);
+  const root = findRoot(linux, catalogue, kernel, kernelIdentity, (made) => emit({ type: 'assumption', ...made }));
   const identity = root.kind === 'mounted' ? root.identity : undefined;
   const { name, mismatch } = pair(catalogue, owners, identity?.owners ?? []);
   const rootOwner = identity?.owners.includes(name) ? name : identity?.owners[0];
-  if (root.kind === 'unidentified' && root.reason) emit({ type: 'root-unidentified', reason: root.reason });
+  if (root.kind === 'unidentified') emit({ type: 'root-unidentified', ...root.assumption });
   if (root.kind === 'mounted' && mismatch) {
     emit({ type: 'root-mismatch', kernel: name, root: rootOwner ?? '', partition: linux.nameOf(root.place) });
   }
 
   const system = catalogue.get(name);
-  const failure = root.kind === 'panic' && system.boot === 'ok' ? root : undefined;
-  const ends = failure ? 'panic' : system.boot;
+  const failure = root.kind === 'failed' && system.boot === 'ok' ? root : undefined;
+  const ends = failure?.ends ?? system.boot;
   emit({ type: 'system-started', system: name, ends, reason: failure?.reason ?? null });
   return {
     system,
     rootOwner,
     osRelease: identity?.osRelease,
-    root:
-      root.kind === 'mounted' && identity?.osRelease
-        ? rootFiles(linux, root.place, identity.osRelease.has('EBGSIM_SYSTEM'))
-        : undefined,
+    root: root.kind === 'mounted' && identity?.osRelease ? rootFiles(linux, root.place, identity.generated) : undefined,
     ends,
     after: failure?.after ?? (ends === 'ok' ? system.bootTime : 0),
-    panicTimeout: ends === 'panic' ? panicTimeout(commandLine) : undefined,
+    panicTimeout: ends === 'panic' ? panicTimeout(kernel.commandLine) : undefined,
   };
 }
