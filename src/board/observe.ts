@@ -1,12 +1,15 @@
 // Looks at a device's disks without changing them.
+
 import { readEnvFile, summarise } from '../bootloader/config-partition.js';
 import type { Env } from '../bootloader/env.js';
 import type { EnvSummary } from '../bootloader/events.js';
+import { decodeUserValue, readUserArea } from '../bootloader/user-variables.js';
 import type { Disk } from '../disk/disk.js';
 import { FatVolume } from '../disk/fat/volume.js';
 import { customLabel, nameOf } from '../disk/labels.js';
 import { PARTITION_TYPES } from '../disk/partition.js';
 import { type Place, placesOf, readPartitionTable } from '../disk/partition-table.js';
+import { fromEightBit } from '../os/command.js';
 import type { Board } from './board.js';
 
 /** The env as it is on the disk, which a page cache may be ahead of. */
@@ -21,6 +24,15 @@ export function envAt({ spec }: Board, place: Place): { env: Env; summary: EnvSu
 
 export const envsOf = (board: Board): EnvSummary[] =>
   board.linux.places().flatMap((place) => envAt(board, place)?.summary ?? []);
+
+/** As text, as `bg_printenv` shows them. Null for a type that it cannot print. */
+export const userVariablesOf = ({ user }: Env): Record<string, string | null> =>
+  Object.fromEntries(
+    readUserArea(user).records.map((record) => {
+      const value = decodeUserValue(record);
+      return [fromEightBit(record.key), value === undefined ? null : fromEightBit(String(value))];
+    }),
+  );
 
 export interface PartitionLayout {
   readonly number: number | null;

@@ -63,6 +63,8 @@ export interface BootScheme {
   acknowledge(board: Board): CommandResult;
   /** What is wrong with the disks, given their next boot. */
   check(board: Board, next: Boot): InspectionFinding[];
+  /** What most likely happened to the device, in a sentence or two. */
+  diagnose?(board: Board): string | undefined;
   /** Its programs on the running system, for `run:` steps and scripts. */
   readonly tools: Tools;
   readonly history: BootHistory;

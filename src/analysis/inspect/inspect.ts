@@ -4,7 +4,7 @@ import { type Assumption, uniqueAssumptions } from '../../base/assumption.js';
 import { NotModelledError } from '../../base/errors.js';
 import type { BoardSpec } from '../../board/board.js';
 import { error, type InspectionFinding } from '../../board/inspection-finding.js';
-import { type DiskLayout, envsOf, layoutOf } from '../../board/observe.js';
+import { type DiskLayout, envAt, layoutOf, userVariablesOf } from '../../board/observe.js';
 import type { Boot } from '../../board/timeline.js';
 import { assumptionsOfBoot } from '../../board/timeline.js';
 import type { EnvSummary } from '../../bootloader/events.js';
@@ -16,7 +16,9 @@ export interface Inspection {
   readonly findings: readonly InspectionFinding[];
   readonly assumptions: readonly Assumption[];
   readonly disks: readonly DiskLayout[];
-  readonly envs: readonly EnvSummary[];
+  readonly envs: readonly (EnvSummary & { readonly user: Readonly<Record<string, string | null>> })[];
+  /** What most likely happened to the device. */
+  readonly diagnosis: string | null;
   /** The next boot, and the one after it if nobody confirms. Null where the bootloader is not modelled. */
   readonly next: Boot | null;
   readonly ifThatFails: Boot | null;
@@ -29,7 +31,11 @@ export function inspect(spec: BoardSpec): Inspection {
   const { board } = device;
   const rewind = board.snapshot();
   const disks = board.disks.map(layoutOf);
-  const envs = envsOf(board);
+  const envs = board.linux.places().flatMap((place) => {
+    const found = envAt(board, place);
+    return found ? { ...found.summary, user: userVariablesOf(found.env) } : [];
+  });
+  const diagnosis = schemeOf(board).diagnose?.(board) ?? null;
   const findings = [
     ...board.disks.flatMap((disk) => [...checkTable(disk)]),
     ...board.linux.places().flatMap((place) => [...checkVolume(board, place)]),
@@ -56,7 +62,7 @@ export function inspect(spec: BoardSpec): Inspection {
       error(
         'not-modelled',
         `${problem.message}.`,
-        'Only EFI Boot Guard, and kernels that the firmware starts itself, can be simulated.',
+        'EFI Boot Guard, systemd-boot and kernels can be simulated. For another program, try --engine binary.',
       ),
     );
   }
@@ -65,5 +71,5 @@ export function inspect(spec: BoardSpec): Inspection {
     ...spec.assumptions,
     ...[next, ifThatFails].flatMap((boot) => (boot ? assumptionsOfBoot(boot) : [])),
   ]);
-  return { findings, assumptions, disks, envs, next, ifThatFails };
+  return { findings, assumptions, disks, envs, diagnosis, next, ifThatFails };
 }

@@ -29,7 +29,7 @@ function showDisk(page: Page, { name, size, sectorSize, table, partitions }: Dis
 
 export function showInspection(
   page: Page,
-  { disks, envs, next, ifThatFails, findings, assumptions }: Inspection,
+  { disks, envs, diagnosis, next, ifThatFails, findings, assumptions }: Inspection,
 ): void {
   disks.forEach((disk, index) => void showDisk(page, disk, index));
   for (const env of envs) {
@@ -40,7 +40,10 @@ export function showInspection(
     );
     page.item('kernel  ', env.kernel || '(empty)', 2).item('args    ', env.args || '(empty)', 2);
     page.item('watchdog', env.watchdog > 0 ? `${env.watchdog} s` : 'off', 2);
+    for (const [key, value] of Object.entries(env.user))
+      page.item('variable', `${key} = ${value ?? '(not printable)'}`, 2);
   }
+  if (diagnosis) page.blank().item('What happened:', diagnosis, 0, 'bold');
   if (next && ifThatFails) {
     const same = describeOutcome(next) === describeOutcome(ifThatFails) && next.args === ifThatFails.args;
     page.blank().item('Next boot:    ', describeOutcome(next), 0, 'bold');

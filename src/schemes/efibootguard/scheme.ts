@@ -8,6 +8,7 @@ import { globalStateOf } from '../../os/libebgenv.js';
 import type { BootScheme } from '../scheme.js';
 import { advice } from './advice.js';
 import { checkAsLoader } from './check.js';
+import { diagnose } from './diagnose.js';
 import { history } from './history.js';
 import { acknowledge, installSystem } from './install.js';
 import { startLoader } from './run.js';
@@ -26,6 +27,7 @@ export const efibootguard: BootScheme = {
   confirm: (board) => tools.bg_setenv(['-c'], board),
   acknowledge: (board) => noticingConfirmation(board, () => acknowledge(board)),
   check: checkAsLoader,
+  diagnose,
   tools,
   history,
   advice,
