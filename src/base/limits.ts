@@ -13,6 +13,8 @@ export const LIMITS = {
   bundleMembers: 10_000,
   resetsPerStep: 1000,
   cuts: 4,
+  deviceTreeMiB: 4,
+  overlayItems: 10_000,
   depth: 12,
   states: 200_000,
   descriptionEntries: 10_000,

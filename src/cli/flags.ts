@@ -6,6 +6,7 @@ import { suggest } from '../base/text.js';
 import { MIB, parseDuration, parseSize } from '../base/units.js';
 import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
+import { U_BOOT_RELEASES } from '../firmware/u-boot-releases.js';
 import { ARCHES } from '../formats/pe.js';
 import { SWUPDATE_VERSIONS } from '../os/swupdate/env-backend.js';
 import { TOOL_VERSIONS } from '../os/tool-versions.js';
@@ -95,7 +96,27 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     parse: oneOf(SWUPDATE_VERSIONS),
     help: "of SWUpdate (default: the root's, else 2022.12)",
   },
-  { key: 'firmware', value: 'NAME', parse: oneOf(['ovmf', 'u-boot']), help: 'ovmf or u-boot (default: ovmf)' },
+  {
+    key: 'firmware',
+    value: 'NAME',
+    parse: oneOf(['ovmf', 'u-boot']),
+    help: 'ovmf or u-boot (default: ovmf; u-boot for Arm with device trees)',
+  },
+  {
+    key: 'u-boot',
+    value: 'RELEASE',
+    parse: oneOf(U_BOOT_RELEASES),
+    help: '2021.04 to 2026.10; implies --firmware u-boot',
+  },
+  { key: 'dtb', value: 'FILE', parse: asPath, help: "the firmware's device tree" },
+  { key: 'fdtfile', value: 'NAME', help: 'a device tree that U-Boot looks for on the disk' },
+  {
+    key: 'overlay',
+    value: 'FILE',
+    parse: asPath,
+    repeats: true,
+    help: "an overlay that the firmware's script applies (repeatable)",
+  },
   { key: 'arch', value: 'ARCH', parse: oneOf(ARCHES), help: `${ARCHES.join(', ')} (default: the loader's)` },
   {
     key: 'config-parts',

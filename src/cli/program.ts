@@ -61,7 +61,13 @@ export function createProgram(finish: (status: number) => void): Command {
   define(
     'boot <IMAGE...>',
     'power on without confirming, and explain each choice',
-    [boots, new Option('--write', 'store what the boots write in the images'), strict, json],
+    [
+      boots,
+      new Option('--write', 'store what the boots write in the images'),
+      new Option('--dtb-out <FILE>', 'write the device tree that the last kernel gets'),
+      strict,
+      json,
+    ],
     () => import('./commands/boot.js'),
   );
   define(

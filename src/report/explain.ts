@@ -106,8 +106,9 @@ export const explainEvent = (event: BootEvent): string[] =>
     : [(EXPLANATIONS[event.type] as (event: BootEvent) => string | string[])(event)].flat();
 
 /** Events that a reader should see even when the scenario passes. */
-export const isCaveat = ({ type }: BootEvent): boolean =>
-  type === 'warning' || type === 'root-mismatch' || type === 'engine-difference';
+export const isCaveat = (event: BootEvent): boolean =>
+  ['warning', 'root-mismatch', 'engine-difference'].includes(event.type) ||
+  (event.type === 'overlay' && event.outcome !== 'applied');
 
 /** Events that say why a boot did not go the usual way. */
 export function isTrouble(event: BootEvent): boolean {

@@ -90,7 +90,12 @@ export async function assemble(
     disks.push({ disk, attached: spec.attached ?? true });
   }
   const spec = {
-    firmware: firmwareOf(options, arch, secureBoot),
+    firmware: firmwareOf(
+      options,
+      arch,
+      secureBoot,
+      disks.map(({ disk }) => disk),
+    ),
     loader,
     tools: toolsOf(
       options,

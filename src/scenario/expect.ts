@@ -14,6 +14,7 @@ import { CommandFailure, fromEightBit, toEightBit } from '../os/command.js';
 import { splitDevicePath } from '../os/devices.js';
 import { schemeOf } from '../schemes/index.js';
 import { ustateNumber } from './contents.js';
+import { checkTree } from './device-trees.js';
 import type { Expectation } from './schema/expectation.js';
 import type { Simulation } from './simulation.js';
 import { checkEntries } from './systemd-boot.js';
@@ -148,6 +149,7 @@ export function findMismatches({ device, lastCommand }: Simulation, expected: Ex
       check(key, exists, board.linux.volume(board.files.place(partition))?.find(splitPath(path)) !== undefined),
     );
   }
+  if (expected.tree) checkTree(expected.tree, boot && board.session?.kernel, check);
   checkEntries(board, boot, expected, check);
   return mismatches;
 }

@@ -11,6 +11,7 @@ import type { EnvSummary } from '../../bootloader/events.js';
 import { Device } from '../../device/device.js';
 import { schemeOf } from '../../schemes/index.js';
 import { checkLoader, checkTable, checkVolume } from './disk-checks.js';
+import { checkTrees } from './tree-checks.js';
 
 export interface Inspection {
   readonly findings: readonly InspectionFinding[];
@@ -26,7 +27,8 @@ export interface Inspection {
 
 const SEVERITIES = ['error', 'warning', 'info'];
 
-export function inspect(spec: BoardSpec): Inspection {
+/** `updates` are the kernels of the bundles that are meant for this device. */
+export function inspect(spec: BoardSpec, updates: Parameters<typeof checkTrees>[2] = []): Inspection {
   const device = new Device(spec);
   const { board } = device;
   const rewind = board.snapshot();
@@ -46,7 +48,11 @@ export function inspect(spec: BoardSpec): Inspection {
     next = device.bootOnce();
     ifThatFails = device.bootOnce();
     rewind();
-    findings.push(...checkLoader(board, next), ...schemeOf(board).check(board, next));
+    findings.push(
+      ...checkLoader(board, next),
+      ...schemeOf(board).check(board, next),
+      ...checkTrees(board, next, updates),
+    );
     if (!next.kernel && !ifThatFails.kernel && !findings.some(({ severity }) => severity === 'error')) {
       findings.push(
         error(

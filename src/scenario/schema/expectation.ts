@@ -4,6 +4,7 @@ import { USTATE_NAMES } from '../../bootloader/env.js';
 import { DEVICE_STATES } from '../../device/device.js';
 import { STATUS_CODES, type Status } from '../../firmware/status.js';
 import { ustate } from './disks.js';
+import { treeExpectation } from './firmware.js';
 import { entryExpectationShape } from './systemd-boot.js';
 import { duration, flag, integer, map, name, notEmpty, oneOf, text, uint32 } from './values.js';
 
@@ -41,6 +42,7 @@ export const expectation = map({
   watchdog,
   status: status.describe('Why the last boot started no kernel.'),
   'device-tree': text.nullable(),
+  tree: treeExpectation,
   'last-reset': oneOf(RESET_CAUSES, 'cause'),
   boots: uint32,
   ...entryExpectationShape,
