@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { seededBytes } from '../dist/base/checksums.js';
 
 const DESCRIPTION = `software = {
+  version = "2";
   images: ({ filename = "root.gz"; device = "/dev/sda5"; compressed = "zlib"; });
 };
 `;

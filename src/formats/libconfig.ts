@@ -1,15 +1,25 @@
 // The libconfig syntax, in which sw-description is written.
-import { FormatError } from '../base/errors.js';
+import { FormatError, NotModelledError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 
 export type ConfigGroup = Map<string, ConfigValue>;
 export type ConfigValue = string | number | boolean | ConfigValue[] | ConfigGroup;
 
-const BLANK = /\s+|(?:#|\/\/)[^\n]*|\/\*[\s\S]*?\*\//y;
-const NAME = /[A-Za-z*][-A-Za-z0-9_*]*/y;
+/** 1.7 added a comma after a list's last entry, integers that widen by themselves, and a last comment with no newline. */
+export type LibconfigVersion = '1.5' | '1.7';
+
+/** A comment or a string that is never closed swallows the rest of the text without complaint. */
+const BLANKS: Record<LibconfigVersion, RegExp> = {
+  '1.5': /[ \t\n\r\f]+|(?:#|\/\/)[^\n]*\n|\/\*[\s\S]*?(?:\*\/|$)/y,
+  '1.7': /[ \t\n\r\f\v]+|(?:#|\/\/)[^\n]*|\/\*[\s\S]*?(?:\*\/|$)/y,
+};
+const OPEN_STRING = /"[^"\\]*(?:\\[\s\S][^"\\]*)*\\?$/y;
+const INCLUDE = /@include[ \t]+"[^"]*"/y;
+const NAME = /(?!(?:true|false)(?![-\w*]))[a-z*][-\w*]*/iy;
 const STRING = /"[^"\\]*(?:\\[\s\S][^"\\]*)*"/y;
-const BOOLEAN = /(?:true|false)\b/iy;
-const NUMBER = /(?:0[xX][0-9a-fA-F]+|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L{0,2}/y;
+const BOOLEAN = /(?:true|false)(?![-\w*])/iy;
+const FLOAT = /[-+]?(?:\d*\.\d*(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+)/y;
+const INTEGER = /(?:0[xX][0-9a-fA-F]+|[-+]?\d+)L{0,2}/y;
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', f: '\f', '\\': '\\', '"': '"' };
 
 const unquote = (token: string): string =>
@@ -21,11 +31,17 @@ const unquote = (token: string): string =>
 
 class Parser {
   private at = 0;
-  constructor(private readonly text: string) {}
+
+  constructor(
+    private readonly text: string,
+    private readonly version: LibconfigVersion,
+  ) {}
 
   group(close: string, depth: number): ConfigGroup {
     const group: ConfigGroup = new Map();
     while (!this.takeChar(close)) {
+      const include = this.take(INCLUDE);
+      if (include) throw new NotModelledError(`${include} is not modelled`);
       const name = this.take(NAME) ?? this.fail(close ? `a setting's name or "${close}"` : "a setting's name");
       if (group.has(name)) throw this.error(`"${name}" is set twice`);
       if (!this.takeChar('=') && !this.takeChar(':')) this.fail(`"=" or ":" after "${name}"`);
@@ -35,28 +51,48 @@ class Parser {
     return group;
   }
 
-  private list(close: string, depth: number): ConfigValue[] {
+  private items(close: string, item: () => ConfigValue): ConfigValue[] {
     const items: ConfigValue[] = [];
-    while (!this.takeChar(close)) {
-      items.push(this.value(depth + 1));
-      if (this.takeChar(',')) continue;
-      if (this.takeChar(close)) break;
-      this.fail(`"," or "${close}"`);
+    if (this.takeChar(close)) return items;
+    for (;;) {
+      items.push(item());
+      if (this.takeChar(close)) return items;
+      if (!this.takeChar(',')) this.fail(`"," or "${close}"`);
+      if (!this.takeChar(close)) continue;
+      if (this.version === '1.7') return items;
+      throw this.error(`libconfig before 1.7 allows no comma before "${close}"`);
     }
-    return items;
+  }
+
+  private array(): ConfigValue[] {
+    let wanted: string | undefined;
+    return this.items(']', () => {
+      const [type, value] = this.scalar();
+      wanted ??= type;
+      if (type !== wanted) throw this.error('the values in [ ] must all have the same type');
+      return value;
+    });
   }
 
   private value(depth: number): ConfigValue {
     if (depth > LIMITS.nesting) throw this.error(`it nests deeper than ${LIMITS.nesting} levels`);
     if (this.takeChar('{')) return this.group('}', depth);
-    if (this.takeChar('(')) return this.list(')', depth);
-    if (this.takeChar('[')) return this.list(']', depth);
+    if (this.takeChar('(')) return this.items(')', () => this.value(depth + 1));
+    return this.takeChar('[') ? this.array() : this.scalar()[1];
+  }
+
+  private scalar(): [type: string, value: ConfigValue] {
     const strings: string[] = [];
     for (let token = this.take(STRING); token; token = this.take(STRING)) strings.push(unquote(token));
-    if (strings.length > 0) return strings.join('');
+    if (strings.length > 0) return ['string', strings.join('')];
     const truth = this.take(BOOLEAN);
-    if (truth) return truth.toLowerCase() === 'true';
-    return Number((this.take(NUMBER) ?? this.fail('a value')).replace(/L+$/, ''));
+    if (truth) return ['boolean', truth.toLowerCase() === 'true'];
+    const float = this.take(FLOAT);
+    if (float) return ['float', Number(float) || 0];
+    const integer = this.take(INTEGER) ?? this.fail('a value');
+    const value = Number(integer.replace(/L+$/, ''));
+    const wide = integer.endsWith('L') || (this.version === '1.7' && value !== (value | 0));
+    return wide ? ['long', value] : ['integer', value | 0];
   }
 
   private match(pattern: RegExp): string | undefined {
@@ -67,7 +103,7 @@ class Parser {
   }
 
   private skipBlanks(): void {
-    while (this.match(BLANK));
+    while (this.match(BLANKS[this.version]));
   }
 
   private take(pattern: RegExp): string | undefined {
@@ -78,6 +114,7 @@ class Parser {
   /** The empty string stands for the end of the text. */
   private takeChar(char: string): boolean {
     this.skipBlanks();
+    if (char === '') this.match(OPEN_STRING);
     if (this.text.charAt(this.at) !== char) return false;
     this.at += char.length;
     return true;
@@ -88,9 +125,12 @@ class Parser {
   }
 
   private fail(wanted: string): never {
+    if (/^(\ufeff|\xef\xbb\xbf)/.test(this.text)) throw this.error('it starts with a byte-order mark');
+    if (/^(#|\/\/)/.test(this.text.slice(this.at, this.at + 2))) throw this.error('the last comment needs a newline');
     const found = this.text.slice(this.at, this.at + 20).split('\n')[0];
     throw this.error(`expected ${wanted}, found ${found ? `"${found}"` : 'the end'}`);
   }
 }
 
-export const parseLibconfig = (text: string): ConfigGroup => new Parser(text).group('', 0);
+export const parseLibconfig = (text: string, version: LibconfigVersion = '1.7'): ConfigGroup =>
+  new Parser(text, version).group('', 0);

@@ -1,5 +1,5 @@
 // SignedData of RFC 2315, as sbsign, efitools and mkeficapsule write it.
-import { createHash, createVerify, type KeyObject, sign, X509Certificate } from 'node:crypto';
+import { constants, createHash, createVerify, type KeyObject, sign, X509Certificate } from 'node:crypto';
 import { Bytes } from '../base/bytes.js';
 import { digest } from '../base/checksums.js';
 import { FormatError } from '../base/errors.js';
@@ -11,6 +11,8 @@ export const OID = {
   contentType: '1.2.840.113549.1.9.3',
   messageDigest: '1.2.840.113549.1.9.4',
   rsa: '1.2.840.113549.1.1.1',
+  rsaPss: '1.2.840.113549.1.1.10',
+  subjectKeyIdentifier: '2.5.29.14',
   sha256: '2.16.840.1.101.3.4.2.1',
 } as const;
 
@@ -19,6 +21,7 @@ const DIGESTS: Record<string, string> = {
   [OID.sha256]: 'sha256',
   '2.16.840.1.101.3.4.2.2': 'sha384',
   '2.16.840.1.101.3.4.2.3': 'sha512',
+  '2.16.840.1.101.3.4.2.4': 'sha224',
 };
 const LONGEST_CHAIN = 10;
 
@@ -62,7 +65,7 @@ function issuerAndSerial(certificate: Buffer): Buffer {
 }
 
 /** Firmware has no trusted clock and checks no key purpose, so neither dates nor usages count. */
-const issued = (issuer: X509Certificate, subject: X509Certificate): boolean =>
+export const issued = (issuer: X509Certificate, subject: X509Certificate): boolean =>
   subject.issuer === issuer.subject && subject.verify(issuer.publicKey);
 
 /** Whether `anchor` is in the signature's chain or issued part of it. It need not be self-signed. */
@@ -80,27 +83,38 @@ function chainFrom(signer: X509Certificate, carried: readonly X509Certificate[])
   return chain;
 }
 
-function verifies(algorithm: string, data: Bytes, signer: X509Certificate, signature: Buffer): boolean {
+/** The value of one of a certificate's extensions. */
+export function extensionOf(certificate: X509Certificate, oid: string): DerNode | undefined {
+  const extensions = DerNode.parse(certificate.raw)
+    .child(0)
+    .children.find(({ tag }) => tag === TAG.context3);
+  const found = extensions?.child(0).children.find((extension) => extension.child(0).oid === oid);
+  return found && DerNode.parse(found.child(-1).content);
+}
+
+export function verifies(algorithm: string, data: Bytes, key: KeyObject, signature: Buffer, pss = false): boolean {
   const verifier = createVerify(algorithm);
   for (const chunk of data.chunks()) verifier.update(chunk);
   try {
-    return verifier.verify(signer.publicKey, signature);
+    return verifier.verify(pss ? { key, padding: constants.RSA_PKCS1_PSS_PADDING } : key, signature);
   } catch {
     return false; // a key of a kind that cannot make this signature
   }
 }
 
-/** Takes a ContentInfo, or the bare SignedData of an authenticated variable. */
-export function parseSignedData(buffer: Buffer): SignedData {
-  const outer = DerNode.parse(buffer);
-  const signedData = outer.child(0).oid === OID.signedData ? outer.child(1).child(0) : outer;
+function readSigner(signedData: DerNode, signerInfo: DerNode): SignedData {
   const encoded = signedData.children.find((field) => field.tag === TAG.context0)?.children ?? [];
   const carried = encoded.map((node) => parseCertificate(node.raw));
-  const signerInfo = signedData.child(-1).child(0);
-  const signer = carried.find(({ raw }) => issuerAndSerial(raw).equals(signerInfo.child(1).raw));
+  const id = signerInfo.child(1);
+  const signer = carried.find((certificate) =>
+    id.tag === TAG.sequence
+      ? issuerAndSerial(certificate.raw).equals(id.raw)
+      : extensionOf(certificate, OID.subjectKeyIdentifier)?.content.equals(id.content),
+  );
   if (!signer) throw new FormatError("it lacks its signer's certificate");
   const algorithm = digestName(signerInfo.child(2));
   const attributes = signerInfo.child(3).tag === TAG.context0 ? signerInfo.child(3) : undefined;
+  const pss = signerInfo.child(attributes ? 4 : 3).children[0]?.oid === OID.rsaPss;
   const signature = signerInfo.child(attributes ? 5 : 4).content;
   const claimedDigest = attributes?.children
     .find((item) => item.child(0).oid === OID.messageDigest)
@@ -110,11 +124,26 @@ export function parseSignedData(buffer: Buffer): SignedData {
     content: signedData.child(2).children[1]?.children[0],
     chain: chainFrom(signer, carried),
     covers(data) {
-      if (!attributes) return verifies(algorithm, data, signer, signature);
-      if (!claimedDigest?.content.equals(digest(algorithm, data))) return false;
-      return verifies(algorithm, Bytes.of(der(TAG.set, attributes.content)), signer, signature);
+      if (attributes && !claimedDigest?.content.equals(digest(algorithm, data))) return false;
+      const signed = attributes ? Bytes.of(der(TAG.set, attributes.content)) : data;
+      return verifies(algorithm, signed, signer.publicKey, signature, pss);
     },
   };
+}
+
+/** Takes a ContentInfo, or the bare SignedData of an authenticated variable. Only the first signer is read. */
+export function parseSignedData(buffer: Buffer): SignedData {
+  const outer = DerNode.parse(buffer);
+  const signedData = outer.child(0).oid === OID.signedData ? outer.child(1).child(0) : outer;
+  return readSigner(signedData, signedData.child(-1).child(0));
+}
+
+/** Every signer of a ContentInfo, as `openssl cms` writes it. */
+export function parseSigners(buffer: Buffer): SignedData[] {
+  const outer = DerNode.parse(buffer);
+  if (outer.child(0).oid !== OID.signedData) throw new FormatError('it is no signed data');
+  const signedData = outer.child(1).child(0);
+  return signedData.child(-1).children.map((signerInfo) => readSigner(signedData, signerInfo));
 }
 
 /** A ContentInfo that signs `data`. With `embedded`, `data` becomes the body of a SEQUENCE of that type inside it. */

@@ -1,5 +1,6 @@
 // libebgenv, the second implementation of the env's rules. It does not always agree with the loader.
 import type { Bytes } from '../base/bytes.js';
+import { crc32 } from '../base/checksums.js';
 import { Env, type UpdateState, USTATE, ustateName } from '../bootloader/env.js';
 import { deleteUserVariable, readUserArea, type UserType, type UserValue } from '../bootloader/user-variables.js';
 import { CommandFailure } from './command.js';
@@ -68,6 +69,12 @@ export class LibEbgEnv implements EnvLibrary {
     copy.open = this.open;
     copy.cleanUp = this.cleanUp;
     return copy;
+  }
+
+  /** Empty while it holds nothing. */
+  fingerprint(): string {
+    const sums = this.loaded?.envs.map((env) => `${env.header.toString('latin1')} ${crc32(env.user)}`);
+    return sums ? JSON.stringify([this.open, this.cleanUp, sums]) : this.cleanUp.join();
   }
 
   /** A damaged env reads as all zeros, without a word. */

@@ -22,8 +22,9 @@ async function install(bundle, device = CIP, system = {}) {
   opened.take('power-on');
   const { command, links, sectors } = opened.take({ install: 'v2' });
   const notes = links.flatMap(({ happening }) => happening.message ?? []);
+  const assumed = links.flatMap(({ happening }) => happening.assumption?.code ?? []);
   const slot = (name) => opened.simulation.context.catalogue.identifyRoot(opened.board.files.place(name)).state;
-  return { ...opened, ...command, notes, sectors, slot };
+  return { ...opened, ...command, notes, assumed, sectors, slot };
 }
 
 it.each([
@@ -103,32 +104,29 @@ describe('selections, links, raw and rawfile', () => {
       'sw-description': description,
       'root.img': ROOT,
       bzImage: plainKernel().read(),
-      'post.sh': 'exit 1',
+      'post.sh': 'flash-the-modem',
       'mcu.bin': 'x',
     },
     '070701',
   );
   const META = { layout: 'meta-efibootguard' };
 
-  it('a linked selection is installed, and what is not modelled is named and not run', async () => {
-    const { exit, notes, take, device, board } = await install(bundle, META, {
+  it('a linked selection is installed, and what is not modelled is an assumption', async () => {
+    const { exit, assumed, take, device, board } = await install(bundle, META, {
       board: 'board1',
       select: 'stable,alt',
       'boot-time': '1s',
     });
     take('reboot');
     expect([exit, device.lastBoot]).toMatchObject([0, { system: 'v2', root: 'v2', args: 'root=/dev/sda3' }]);
-    expect(notes).toEqual([
-      'mcu.bin is not installed: the handler "ucfw" is not modelled.',
-      'The script post.sh is not run.',
-    ]);
+    expect(new Set(assumed)).toEqual(new Set(['script-not-run', 'artifact-not-installed']));
     expect(take({ run: 'bg_printenv -cr -o user' }).command.stdout.toString()).toBe('slot=BOOT1\n');
     expect(() => board.files.find('BOOT1/bzImage.tmp')).toThrow('no such file');
   });
 
   it.each([
     [{ board: 'board1', select: 'stable,loop' }, 'leads in a circle'],
-    [{ board: 'board1' }, 'stable,copy1 stable,copy2 stable,alt stable,rooted'],
+    [{ board: 'board1', select: 'stable,copy3' }, 'stable,copy1 stable,copy2 stable,alt stable,rooted'],
     [{ board: 'board1', select: 'stable,bare' }, 'leads nowhere'],
   ])('with %j nothing is written', async (system, cause) => {
     expect(await install(bundle, META, system)).toMatchObject({

@@ -1,138 +1,219 @@
-// Turns a bundle into the update that it describes for this device.
+// Joins what a bundle's description asks for with the members that the bundle holds.
 import { Bytes } from '../../base/bytes.js';
 import { FormatError, tryParse } from '../../base/errors.js';
-import type { ConfigGroup } from '../../formats/libconfig.js';
+import { LIMITS } from '../../base/limits.js';
+import { splitWords } from '../../base/shell-words.js';
+import { isDelta } from '../../formats/rdiff.js';
 import { CommandFailure } from '../command.js';
-import { type Bundle, type BundleMember, compressionOf } from './bundle.js';
-import { Description, groupOf, type Selection, textOf } from './description.js';
-import { HANDLERS, type HandlerContext } from './handlers.js';
-import type { Artifact, BootEnv, Update } from './update.js';
+import { type Bundle, type BundleMember, groupsIn, SIGNATURE_NAME } from './bundle.js';
+import { groupOf, textOf } from './description.js';
+import type { Entry } from './entry.js';
+import { isSet, type Job } from './handlers.js';
+import type { Plan } from './plan.js';
+import { type Remarks, scriptNotRun } from './remarks.js';
+import type { Artifact, BootEnv, Placement, ReadEnv, Script, Update } from './update.js';
+import { has, type SwUpdateVersion } from './versions.js';
 
-interface Listed {
-  readonly settings: ConfigGroup;
-  readonly type: string;
-  readonly isScript?: boolean;
+const SHELL = /^(?!#!)|^#![ \t]*\S*\/(env[ \t]+|busybox[ \t]+)?(ba|da|a)?sh\b/;
+
+/** Runs an entry's handler, as far as choosing what to write where. */
+export type Placer = (job: Job, readEnv: ReadEnv) => Placement | undefined;
+
+interface Content {
+  readonly data: Bytes;
+  /** What shows only as a handler reads it. */
+  readonly problem: string | undefined;
 }
 
-const filenameOf = ({ settings }: Listed): string => textOf(settings, 'filename') ?? '';
-
-function defectOf(member: BundleMember, settings?: ConfigGroup): string | undefined {
-  const wanted = textOf(settings, 'sha256')?.toLowerCase();
-  const wrongHash = wanted !== undefined && wanted !== member.sha256;
-  return (
-    member.defect ??
-    (wrongHash ? `the sha256 of ${member.name} is ${member.sha256}, but sw-description says ${wanted}` : undefined)
-  );
+function hashProblem({ sha256: wanted }: Entry, { name, sha256 }: BundleMember): string | undefined {
+  return wanted && wanted !== sha256
+    ? `the sha256 of ${name} is ${sha256}, but sw-description says ${wanted}`
+    : undefined;
 }
 
-function toArtifact(
-  bundle: Bundle,
-  listed: Listed,
-  member: BundleMember | undefined,
-  context: HandlerContext,
-): Artifact {
-  const { settings, type, isScript } = listed;
-  const name = filenameOf(listed);
-  const compression = compressionOf(settings);
-  const encrypted = settings.has('encrypted') && settings.get('encrypted') !== false;
-  const handler = !isScript && !encrypted && Object.hasOwn(HANDLERS, type) ? HANDLERS[type] : undefined;
-  if (isScript) context.warn(`The script ${name || type} is not run.`);
-  else if (!handler)
-    context.warn(`${name} is not installed: ${encrypted ? 'encryption' : `the handler "${type}"`} is not modelled.`);
-  if (handler && compression && member && !member.unpacked)
-    throw new FormatError(`${name} has the unknown compression "${compression}"`);
-  const unpacked = compression ? member?.unpacked : undefined;
-  const data = unpacked?.data ?? member?.data ?? Bytes.zeros(0);
-  const defect = member && defectOf(member, settings);
-  return {
-    name,
-    streamed: settings.get('installed-directly') === true,
-    defect: defect && `${bundle.path}: ${defect}`,
-    unpackProblem: unpacked?.problem && `${bundle.path}: ${name}: ${unpacked.problem}`,
-    place: (currentKernelFile) => handler?.({ name, type, settings, data }, context, currentKernelFile),
-  };
-}
+const isGzip = (data: Bytes): boolean => data.slice(0, 2).read().toString('hex') === '1f8b';
 
-function listEntries(description: Description): Listed[] {
-  const of = (field: string, defaultType: (settings: ConfigGroup) => string): Listed[] =>
-    description
-      .entries(field)
-      .map((settings) => ({ settings, type: textOf(settings, 'type') ?? defaultType(settings) }));
-  return [
-    ...of('images', (settings) => (settings.has('volume') ? 'ubivol' : 'raw')),
-    ...of('files', () => 'rawfile'),
-    ...of('scripts', () => 'lua').map((listed) => ({ ...listed, isScript: true })),
-  ];
-}
+class Joiner {
+  constructor(
+    private readonly bundle: Bundle,
+    private readonly plan: Plan,
+    private readonly version: SwUpdateVersion,
+    private readonly remarks: Remarks,
+    private readonly place: Placer,
+  ) {}
 
-function readBootenv(description: Description, warn: HandlerContext['warn']): BootEnv {
-  return [...description.entries('bootenv'), ...description.entries('uboot')].flatMap((entry) => {
-    const name = textOf(entry, 'name');
-    if (name === undefined)
-      warn(`The bootenv file ${textOf(entry, 'filename') ?? ''} is not applied: only name and value are modelled.`);
-    return name === undefined ? [] : [[name, textOf(entry, 'value') ?? ''] as const];
-  });
-}
+  update(): Update {
+    const { bundle, plan } = this;
+    const artifacts = new Map(plan.entries.map((entry) => [entry, this.artifactOf(entry)]));
+    const missing = plan.entries.find(({ filename }) => filename && !this.memberOf(filename));
+    const scripts = plan.scripts.map((entry) => this.scriptOf(entry));
+    const lastWord = plan.bootenvFile && `${plan.bootenvFile} is in bootenv, and works only in images`;
+    return {
+      stream: bundle.members.map((member) => this.arrivalOf(member, artifacts)),
+      artifacts: [...artifacts.values()],
+      problem: this.named(bundle.problem ?? (missing && `it lacks ${missing.filename}, which sw-description lists`)),
+      scripts: scripts.filter((script) => typeof script === 'object'),
+      scriptProblem: this.named(scripts.find((script) => typeof script === 'string')),
+      bootenv: plan.bootenv,
+      lastProblem: this.named(lastWord),
+      stateMarker: plan.stateMarker,
+      transactionMarker: plan.transactionMarker,
+    };
+  }
 
-function warnOfUnmodelled(
-  bundle: Bundle,
-  description: Description,
-  listed: readonly Listed[],
-  warn: HandlerContext['warn'],
-): void {
-  if (description.find('embedded-script')) warn('The embedded script and its hooks are not run.');
-  if (description.find('partitions')) warn('The partitions section is not applied.');
-  if (description.find('hardware-compatibility')) warn('hardware-compatibility is taken as met.');
-  if (bundle.members[0]?.name === 'sw-description.sig') warn('The signature of sw-description is taken as good.');
-  for (const item of listed) {
-    const conditional = ['install-if-different', 'install-if-higher'].some((key) => item.settings.get(key) === true);
-    if (conditional) warn(`${filenameOf(item)} is installed whatever version the device has.`);
+  private named(problem: string | undefined): string | undefined {
+    return problem && `${this.bundle.path}: ${problem}`;
+  }
+
+  private memberOf(name: string): BundleMember | undefined {
+    return this.bundle.members.findLast((member) => member.name === name);
+  }
+
+  /** A member goes to the last entry that names it: straight to its handler, or into a temporary file. */
+  private arrivalOf(member: BundleMember, artifacts: ReadonlyMap<Entry, Artifact>): Artifact {
+    const { name, data, truncated } = member;
+    const users = [this.plan.entries, this.plan.scripts]
+      .map((entries) => entries.filter(({ filename }) => filename === name))
+      .find(({ length }) => length > 0);
+    const last = users?.at(-1);
+    const stored = (defect: string | undefined): Artifact => ({
+      name,
+      streamed: false,
+      defect: this.named(defect),
+      place: () => undefined,
+    });
+    if (has(this.version, 'safeNames') && /^\/|\.\.\//.test(name))
+      return stored(`${name} is no valid name for a member`);
+    if (!users || !last) {
+      if (name !== SIGNATURE_NAME && !this.isNamedAnywhere(name))
+        this.remarks.warn(`${name} is in the bundle, but no entry names it.`);
+      return stored(member.defect);
+    }
+    const wrongSize = users.find(({ size }) => size > 0 && size !== data.size);
+    if (wrongSize && !truncated)
+      return stored(`${name} has ${data.size} bytes, but sw-description says ${wrongSize.size}`);
+    if (users.slice(0, -1).some((entry) => entry['installed-directly']))
+      return stored(`${name} is installed directly, and so cannot go to a second entry`);
+    if (last['installed-directly']) {
+      // Its cpio checksum is never looked at.
+      const artifact = artifacts.get(last);
+      const defect = this.named(truncated ? member.defect : hashProblem(last, member));
+      return artifact ? { ...artifact, defect } : stored(`the script ${name} cannot be installed directly`);
+    }
+    if (name.replace(/^(\.?\/)+/, '').includes('/'))
+      return stored(`${name} is in a folder, which SWUpdate does not make`);
+    return stored(member.defect ?? hashProblem(last, member));
+  }
+
+  private isNamedAnywhere(name: string): boolean {
+    return [...groupsIn(this.bundle.description['1.7'])].some((group) => group.get('filename') === name);
+  }
+
+  private contentOf(entry: Entry): Content {
+    const { filename, compressed } = entry;
+    const member = this.memberOf(filename);
+    if (!member) return { data: Bytes.zeros(0), problem: entry.type === 'dummy' ? undefined : 'a filename is empty' };
+    const problem = hashProblem(entry, member);
+    const unpacked = compressed === undefined ? undefined : member.unpacked.get(compressed);
+    if (!unpacked) return { data: member.data, problem };
+    if (compressed === 'zlib' && !isGzip(member.data))
+      return { data: Bytes.zeros(0), problem: `${filename}: its gzip data is damaged (it has no gzip header)` };
+    const { data, truncated } = unpacked as typeof unpacked & { truncated?: boolean };
+    if (truncated && !member.truncated)
+      this.remarks.warn(`The compressed data of ${filename} is cut short, which SWUpdate does not notice.`);
+    else if (unpacked.problem) return { data, problem: `${filename}: ${unpacked.problem}` };
+    else if (compressed === 'zlib' && member.data.read(member.data.size - 4).readUInt32LE() !== data.size % 2 ** 32) {
+      this.remarks.assume({
+        code: 'gzip-streams',
+        message: `All of ${filename} is taken to be unpacked. SWUpdate stops after the first gzip stream, and more follows it.`,
+        fix: 'Compress the file in one go, and append nothing to it.',
+      });
+    }
+    return { data, problem };
+  }
+
+  private artifactOf(entry: Entry): Artifact {
+    const { filename, name, version, type } = entry;
+    const { data, problem } = this.contentOf(entry);
+    const streamed = entry['installed-directly'];
+    const wentElsewhere =
+      !streamed && this.plan.entries.some((other) => other.filename === filename && other['installed-directly']);
+    return {
+      name: filename,
+      streamed,
+      contentProblem: this.named(problem),
+      component: version ? [name, version] : undefined,
+      bootenv: type === 'bootloader' || type === 'uboot' ? this.variablesIn(entry, data) : undefined,
+      place: (readEnv) => {
+        if (wentElsewhere)
+          throw new CommandFailure(`${filename} was installed directly, and is gone for a second entry`);
+        return this.place({ entry, data }, readEnv);
+      },
+    };
+  }
+
+  /** Lines of NAME=VALUE. */
+  private variablesIn(entry: Entry, data: Bytes): BootEnv {
+    const text = data.slice(0, LIMITS.smallFileBytes).read().toString();
+    const taken = isSet(entry, 'nooverride') ? this.plan.bootenv.map(([key]) => key) : [];
+    const lines = text.split(/\r*\n/).filter((line) => line !== '' && !line.startsWith('#'));
+    const bare = lines.find((line) => !line.includes('='));
+    if (bare) this.remarks.warn(`SWUpdate ignores "${bare}" in ${entry.filename}: a line must be NAME=VALUE.`);
+    return lines
+      .map((line) => line.split(/=(.*)/s))
+      .flatMap(([key = '', value = '']) => (taken.includes(key) ? [] : [[key, value] as const]));
+  }
+
+  /** Or why SWUpdate cannot unpack it; undefined for one that we do not run. */
+  private scriptOf(entry: Entry): Script | string | undefined {
+    const { filename, type } = entry;
+    if (filename && !this.memberOf(filename)) return `it lacks the script ${filename}, which sw-description lists`;
+    const { data, problem } = this.contentOf(entry);
+    if (filename && problem) return problem;
+    const skip = (why: string): undefined =>
+      void this.remarks.assume(scriptNotRun(`The script ${filename || type}`, why));
+    if (type === 'dummy') return undefined;
+    if (type !== 'shellscript' && type !== 'preinstall' && type !== 'postinstall')
+      return skip(type === 'lua' ? 'Lua is not modelled' : `the handler "${type}" is not modelled`);
+    if (!filename) return 'a shell script has no filename';
+    if (entry.encrypted) return skip('encryption is not modelled');
+    const text = data.slice(0, LIMITS.smallFileBytes).read().toString();
+    if (!SHELL.test(text) || text.includes('\0')) return skip('it is no shell script');
+    // A shell reads `data`, so it may be more than words.
+    const args = tryParse(() => splitWords(entry.data));
+    if (args instanceof FormatError || /[$*?]/.test(entry.data)) return skip('its "data" is more than plain words');
+    return { name: filename, text, type, args };
   }
 }
 
-function interpret(bundle: Bundle, root: ConfigGroup, selection: Selection, context: HandlerContext): Update {
-  if (!groupOf(root.get('software'))) throw new FormatError('it has no group "software"');
-  const description = new Description(root, selection);
-  const listed = listEntries(description);
-  const bootenv = readBootenv(description, context.warn);
-  if (listed.length === 0 && bootenv.length === 0) {
-    const choices = description.selections();
-    const hint =
-      choices.length > 0 ? `; give \`select\` one of: ${choices.join(' ')}` : '; it may need `board` or `select`';
-    throw new FormatError(`it has nothing to install${selection.select ? ` for ${selection.select}` : ''}${hint}`);
-  }
-  warnOfUnmodelled(bundle, description, listed, context.warn);
+export const updateFromBundle = (
+  bundle: Bundle,
+  plan: Plan,
+  version: SwUpdateVersion,
+  remarks: Remarks,
+  place: Placer,
+): Update => new Joiner(bundle, plan, version, remarks, place).update();
 
-  const memberOf = (name: string): BundleMember | undefined => bundle.members.find((member) => member.name === name);
-  const artifacts = listed.map((item) => toArtifact(bundle, item, memberOf(filenameOf(item)), context));
-  const stream = bundle.members.flatMap((member): Artifact[] => {
-    const wanted = artifacts.filter(({ name }) => name === member.name);
-    const defect = member.defect && `${bundle.path}: ${member.defect}`;
-    return wanted.length > 0 ? wanted : [{ name: member.name, streamed: false, defect, place: () => undefined }];
-  });
-  const missing = artifacts.find(({ name }) => name !== '' && !memberOf(name));
-  const problem = bundle.problem ?? (missing && `it lacks ${missing.name}, which sw-description lists`);
-  return {
-    stream,
-    artifacts,
-    bootenv,
-    problem: problem && `${bundle.path}: ${problem}`,
-    stateMarker: description.find('bootloader_state_marker') !== false,
-    transactionMarker: description.find('bootloader_transaction_marker') !== false,
-  };
-}
-
-/** Throws a CommandFailure where SWUpdate would stop before it touches anything. */
-export function updateFromBundle(bundle: Bundle, selection: Selection, context: HandlerContext): Update {
-  const { description, path } = bundle;
-  if (typeof description === 'string') throw new CommandFailure(`${path}: ${description}`);
-  const update = tryParse(() => interpret(bundle, description, selection, context));
-  if (update instanceof FormatError) throw new CommandFailure(`${path}: sw-description: ${update.message}`);
-  return update;
-}
+/** Why an update fails whatever its handlers do, which is what `swupdate -c` finds. */
+export const flawOf = ({ stream, problem, scriptProblem, artifacts }: Update): string | undefined =>
+  stream.map(({ defect }) => defect).find(Boolean) ??
+  problem ??
+  scriptProblem ??
+  artifacts.map(({ contentProblem }) => contentProblem).find(Boolean);
 
 /** Every image and file that the bundle can put on a device, under any selection. */
-export const payloadsOf = ({ members }: Bundle): Bytes[] =>
-  members
-    .filter(({ defect, unpacked }) => !defect && !unpacked?.problem)
-    .map(({ data, unpacked }) => unpacked?.data ?? data);
+export function payloadsOf({ members, description }: Bundle): Bytes[] {
+  const groups = [...groupsIn(description['1.7'])];
+  const scripts = groups
+    .flatMap((group) => group.get('scripts') ?? [])
+    .map((script) => textOf(groupOf(script), 'filename'));
+  const hashes = groups.map((group) => textOf(group, 'sha256')?.toLowerCase());
+  return members
+    .filter(
+      ({ name, defect, sha256 }) =>
+        name !== SIGNATURE_NAME && !scripts.includes(name) && (!defect || hashes.includes(sha256)),
+    )
+    .flatMap(({ data, unpacked }) => (unpacked.size > 0 ? [...unpacked.values()] : [{ data, problem: undefined }]))
+    .filter(({ data, problem }) => !problem && !isDelta(data))
+    .map(({ data }) => data);
+}

@@ -1,43 +1,55 @@
 // A .swu file, read once and made ready for the synchronous core: hashed, and unpacked into temporary files.
+import { isUtf8 } from 'node:buffer';
+import { statSync } from 'node:fs';
 import type { Bytes } from '../../base/bytes.js';
 import { digest } from '../../base/checksums.js';
-import { FormatError, tryParse } from '../../base/errors.js';
+import { FormatError, NotModelledError, tryParse } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { fileVersion, openFile } from '../../disk/host-files.js';
 import { type Unpacked, unpack } from '../../disk/unpack.js';
 import { type CpioMember, cpioChecksum, parseCpio } from '../../formats/cpio.js';
-import { type ConfigGroup, type ConfigValue, parseLibconfig } from '../../formats/libconfig.js';
+import { type ConfigGroup, type ConfigValue, type LibconfigVersion, parseLibconfig } from '../../formats/libconfig.js';
 import { textOf } from './description.js';
+import type { Signed } from './signature.js';
+import { COMPRESSIONS } from './versions.js';
+
+export const SIGNATURE_NAME = 'sw-description.sig';
+const AES_BLOCK = 16;
 
 export interface BundleMember {
   readonly name: string;
   readonly data: Bytes;
   readonly sha256: string;
+  readonly truncated: boolean;
   /** It is truncated, or fails its cpio checksum. */
   readonly defect: string | undefined;
-  /** Present if some entry calls it compressed. */
-  readonly unpacked: Unpacked | undefined;
+  /** By each name under which some entry calls it compressed. */
+  readonly unpacked: ReadonlyMap<string, Unpacked>;
 }
 
 export interface Bundle {
   readonly path: string;
   /** Or why SWUpdate would stop before it has one. */
-  readonly description: ConfigGroup | string;
+  readonly description: Readonly<Record<LibconfigVersion, ConfigGroup | string>>;
+  /** Present if the signature follows sw-description, as it must. */
+  readonly signed: Signed | undefined;
+  /** Those after sw-description. */
   readonly members: readonly BundleMember[];
   readonly problem: string | undefined;
 }
 
-export function compressionOf(entry: ConfigGroup): string | undefined {
-  const value = textOf(entry, 'compressed');
-  return value === 'true' ? 'zlib' : value === 'false' ? undefined : value;
+/** By its name, or else by its first bytes. */
+export function isBundleFile(path: string): boolean {
+  if (/\.swu$/i.test(path)) return true;
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+  return /^07070[12]/.test(openFile(path).slice(0, 6).read().toString('latin1'));
 }
 
-function collectCompressed(value: ConfigValue, found = new Map<string, string>()): Map<string, string> {
-  if (typeof value !== 'object') return found;
-  const compression = value instanceof Map && compressionOf(value);
-  if (compression) found.set(textOf(value, 'filename') ?? '', compression);
-  for (const child of value.values()) collectCompressed(child, found);
-  return found;
+/** Every group, wherever it is. */
+export function* groupsIn(value: ConfigValue): Generator<ConfigGroup> {
+  if (typeof value !== 'object') return;
+  if (value instanceof Map) yield value;
+  for (const child of value.values()) yield* groupsIn(child);
 }
 
 function defectOf({ name, data, truncated, checksum }: CpioMember): string | undefined {
@@ -47,31 +59,77 @@ function defectOf({ name, data, truncated, checksum }: CpioMember): string | und
     : `the cpio checksum of ${name} is wrong`;
 }
 
-function readDescription(first: CpioMember | undefined, problem: string | undefined): ConfigGroup | string {
+function fromJson(value: unknown, depth = 0): ConfigValue {
+  if (depth > LIMITS.nesting) throw new FormatError(`it nests deeper than ${LIMITS.nesting} levels`);
+  if (Array.isArray(value)) return value.map((item) => fromJson(item, depth + 1));
+  if (typeof value !== 'object') return value as ConfigValue;
+  return new Map(Object.entries(value ?? {}).map(([key, item]) => [key, fromJson(item, depth + 1)]));
+}
+
+function parseJson(text: string): ConfigGroup {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    // SWUpdate's parser lets some slips pass.
+    throw new NotModelledError(`only strict JSON is modelled: ${(error as Error).message}`);
+  }
+  return fromJson(value) as ConfigGroup;
+}
+
+function parseDescription(file: Buffer, version: LibconfigVersion): ConfigGroup | string {
+  const text = file.toString();
+  const parsed = tryParse(() => (/^[ \t\r\n]*\{/.test(text) ? parseJson(text) : parseLibconfig(text, version)));
+  if (!(parsed instanceof FormatError)) return parsed;
+  if (file.length % AES_BLOCK === 0 && !isUtf8(file) && !text.includes('software'))
+    throw new NotModelledError('it seems to be encrypted, which is not modelled');
+  return `sw-description: ${parsed.message}`;
+}
+
+function whyNoDescription(first: CpioMember | undefined, problem: string | undefined): string | undefined {
   if (!first) return problem ?? 'it is empty';
   if (first.name !== 'sw-description') return `its first member is ${first.name}, and must be sw-description`;
-  if (first.data.size > LIMITS.smallFileBytes) return 'its sw-description is too large';
-  const text = first.data.read().toString();
-  if (text.trimStart().startsWith('{')) return 'its sw-description is JSON, and only libconfig is modelled';
-  const parsed = defectOf(first) ?? tryParse(() => parseLibconfig(text));
-  return parsed instanceof FormatError ? `sw-description: ${parsed.message}` : parsed;
+  return defectOf(first);
+}
+
+function readDescription(path: string, { data }: CpioMember): Bundle['description'] {
+  try {
+    if (data.size > LIMITS.smallFileBytes)
+      throw new NotModelledError(`it is larger than the limit of ${LIMITS.smallFileBytes} bytes`);
+    return { '1.5': parseDescription(data.read(), '1.5'), '1.7': parseDescription(data.read(), '1.7') };
+  } catch (error) {
+    throw error instanceof NotModelledError ? new NotModelledError(`${path}: sw-description: ${error.message}`) : error;
+  }
 }
 
 async function readBundle(path: string, version: string): Promise<Bundle> {
-  const { members, problem } = parseCpio(openFile(path));
-  const description = readDescription(members[0], problem);
-  if (typeof description === 'string') return { path, description, members: [], problem };
-  const compressed = collectCompressed(description);
-  const read: BundleMember[] = [];
-  for (const member of members.slice(1)) {
-    const { name, data } = member;
-    const compression = compressed.get(name);
-    const decoder =
-      compression === 'zlib' ? 'gzip' : compression === 'zstd' || compression === 'xz' ? compression : undefined;
-    const unpacked = decoder && (await unpack(data, decoder, `${path}: ${name}`, `${version}/${read.length}`));
-    read.push({ name, data, sha256: digest('sha256', data).toString('hex'), defect: defectOf(member), unpacked });
+  const { members: all, problem } = parseCpio(openFile(path));
+  if (all.length >= LIMITS.bundleMembers) throw new NotModelledError(`${path}: ${problem}`);
+  const [first, ...rest] = all;
+  const why = whyNoDescription(first, problem);
+  if (!first || why)
+    return { path, description: { '1.5': why ?? '', '1.7': why ?? '' }, signed: undefined, members: [], problem };
+  const description = readDescription(path, first);
+  const entries = [...groupsIn(description['1.7'])].filter((group) => group.get('compressed'));
+  const members: BundleMember[] = [];
+  for (const member of rest) {
+    const { name, data, truncated } = member;
+    const unpacked = new Map<string, Unpacked>();
+    for (const entry of entries.filter((group) => group.get('filename') === name && !group.get('encrypted'))) {
+      const compression = textOf(entry, 'compressed') ?? 'zlib';
+      const format = COMPRESSIONS.get(compression)?.format;
+      if (format && !unpacked.has(compression))
+        unpacked.set(
+          compression,
+          await unpack(data, format, `${path}: ${name}`, `${version}/${members.length}/${format}`),
+        );
+    }
+    const sha256 = digest('sha256', data).toString('hex');
+    members.push({ name, data, sha256, truncated, defect: defectOf(member), unpacked });
   }
-  return { path, description, members: read, problem };
+  const signature = members[0]?.name === SIGNATURE_NAME ? members[0].data.slice(0, LIMITS.smallFileBytes) : undefined;
+  const signed = signature && { text: first.data, signature: signature.read(), now: Date.now() };
+  return { path, description, signed, members, problem };
 }
 
 const bundles = new Map<string, Promise<Bundle>>();

@@ -1,107 +1,190 @@
-// The handlers raw and rawfile, and isar-cip-core's roundrobin.
+// The handlers that write to disks: raw, rawfile, rdiff_image and rdiff_file.
 import type { Bytes } from '../../base/bytes.js';
-import { parseSize } from '../../base/units.js';
-import type { Disk } from '../../disk/disk.js';
-import type { Place } from '../../disk/partition-table.js';
-import type { ConfigGroup } from '../../formats/libconfig.js';
+import { ContentCache } from '../../base/cache.js';
+import { NotModelledError, parseInput } from '../../base/errors.js';
+import { FatVolume, splitPath } from '../../disk/fat/volume.js';
+import { type Place, samePlace } from '../../disk/partition-table.js';
+import { applyDelta, type Patched } from '../../formats/rdiff.js';
 import { CommandFailure } from '../command.js';
-import { findDevice, findNamedPlace, parseDeviceName } from '../devices.js';
-import type { Linux } from '../linux.js';
-import { groupOf, textOf } from './description.js';
+import type { RootFiles } from '../systems/root-files.js';
+import type { Entry } from './entry.js';
+import { notInstalled, type Remarks } from './remarks.js';
+import { type Disks, isOtherStorage, lookUpDevice, openDevice } from './targets.js';
 import type { Placement } from './update.js';
 
-export interface HandlerContext {
-  readonly linux: Linux;
-  /** The disk that the running kernel came from. */
-  readonly home: Disk;
-  /** The running system's /etc/os-release, if we can read it. */
-  readonly osRelease: ReadonlyMap<string, string> | undefined;
-  warn(message: string): void;
+const LARGEST_FAT_FILE = 0xffffffff;
+
+export interface RunningParts {
+  readonly commandLine: string;
+  readonly kernel: { readonly place: Place; readonly path: string };
+  /** Undefined where we cannot tell, or cannot read it. */
+  readonly rootPlace: Place | undefined;
+  readonly root: RootFiles | undefined;
 }
 
-export interface Entry {
-  readonly name: string;
-  readonly type: string;
-  readonly settings: ConfigGroup;
+export interface HandlerContext extends Disks, Remarks {
+  readonly running: RunningParts;
+  /** The running root if it is a real one; else that of the image, for which a generated root stands in. */
+  readonly realRoot: RootFiles | undefined;
+  /** Makes the result of a delta count as part of the system that is being installed. */
+  adopt(data: Bytes): void;
+}
+
+export interface Job {
+  readonly entry: Entry;
+  /** Unpacked. */
   readonly data: Bytes;
+  /** What the roundrobin handler has chosen in the place of the entry's own device, and the slot that it leaves. */
+  readonly target?: Place;
+  readonly base?: Place;
 }
 
-type Handler = (entry: Entry, context: HandlerContext, currentKernelFile: () => string) => Placement | undefined;
-
-const propertyOf = ({ settings }: Entry, key: string): string | undefined =>
-  textOf(groupOf(settings.get('properties')), key);
-
-function resolve({ name }: Entry, { linux, home }: HandlerContext, device: string, bareNames = false): Place {
-  const parsed = parseDeviceName(device);
-  if (!parsed && /^\/dev\/([sv]d[a-z]|mmcblk\d+|nvme\d+n\d+)$/.test(device))
-    return { disk: home, partition: undefined, region: home };
-  const byBareName = (): Place | undefined =>
-    findDevice(linux.places(), { by: 'partuuid', value: device }, home) ?? findNamedPlace(linux, device);
-  const place = parsed ? findDevice(linux.places(), parsed, home) : bareNames ? byBareName() : undefined;
-  if (!place) throw new CommandFailure(`cannot install ${name}: there is no device "${device}"`);
-  return place;
-}
-
-function imagePlacement(entry: Entry, place: Place): Placement {
-  const offset = parseSize(textOf(entry.settings, 'offset') ?? 0);
-  if (Number.isNaN(offset)) throw new CommandFailure(`cannot install ${entry.name}: its offset is no size`);
-  return { place, data: entry.data, offset };
-}
-
-function filePlacement(entry: Entry, place: Place): Placement {
-  const path = textOf(entry.settings, 'path');
-  if (!path) throw new CommandFailure(`cannot install ${entry.name}: it has no path`);
-  const [atomic, createsFolders] = ['atomic-install', 'create-destination'].map(
-    (key) => propertyOf(entry, key) === 'true',
-  );
-  return { place, data: entry.data, file: { path, atomic, createsFolders } };
-}
-
-/** `FILE@match@KEY=VALUE`, or `not_match`. */
-function checkConfigFile(entry: Entry, { osRelease, warn }: HandlerContext): void {
-  const check = propertyOf(entry, 'configfilecheck');
-  if (check === undefined) return;
-  const [, file, relation, key = '', value] = /^([^@]+)@(match|not_match)@([^=]+)=(.*)$/.exec(check) ?? [];
-  if (file !== '/etc/os-release' || !osRelease) {
-    warn(`The configfilecheck of ${entry.name} is skipped: the running system's file cannot be read.`);
-  } else if ((osRelease.get(key) === value) !== (relation === 'match')) {
-    throw new CommandFailure(
-      `configfilecheck refuses ${entry.name}: the running system's ${key} is ${osRelease.get(key) ?? 'not set'}`,
-    );
-  }
-}
+type Handler = (job: Job, context: HandlerContext) => Placement | undefined;
 
 export const noSlotFor = (kernelFile: string, known: readonly string[]): CommandFailure =>
   new CommandFailure(`the env's kernelfile "${kernelFile}" is none of ${known.join(', ')}, so there is no next slot`);
 
-export const HANDLERS: Record<string, Handler> = {
-  raw: (entry, context) => imagePlacement(entry, resolve(entry, context, textOf(entry.settings, 'device') ?? '')),
+export const isSet = ({ properties }: Entry, key: string): boolean => /^(true|TRUE)$/.test(properties[key] ?? '');
 
-  rawfile(entry, context) {
-    const device = textOf(entry.settings, 'device');
-    if (device && textOf(entry.settings, 'filesystem') === 'vfat')
-      return filePlacement(entry, resolve(entry, context, device));
-    context.warn(`${entry.name} is not written: only files on FAT are modelled.`);
-    return undefined;
-  },
+const refusal = ({ filename }: Entry, why: string): CommandFailure =>
+  new CommandFailure(`cannot install ${filename}: ${why}`);
 
-  /** The payload's slot comes from the current kernelfile, whatever the revisions say. */
-  roundrobin(entry, context, currentKernelFile) {
-    const map = (textOf(entry.settings, 'device') ?? '')
-      .split(',')
-      .map((item) => item.split('->').map((side) => side.trim()));
-    if (map.some((item) => item.length !== 2)) {
-      context.warn(`${entry.name} is not written: only roundrobin maps of the form KERNELFILE->DEVICE are modelled.`);
-      return undefined;
-    }
-    checkConfigFile(entry, context);
-    const kernelFiles = map.map(([kernelFile = '']) => kernelFile);
-    const current = currentKernelFile();
-    if (!kernelFiles.includes(current)) throw noSlotFor(current, kernelFiles);
-    const [kernelFile = '', device = ''] = map[(kernelFiles.indexOf(current) + 1) % map.length] ?? [];
-    const place = resolve(entry, context, device, true);
-    const subtype = propertyOf(entry, 'subtype') ?? (entry.settings.has('path') ? 'kernel' : 'image');
-    const placement = subtype === 'image' ? imagePlacement(entry, place) : filePlacement(entry, place);
-    return { ...placement, bootenv: [['kernelfile', kernelFile]] };
-  },
+function deviceOf({ entry, target }: Job, context: HandlerContext): Place | undefined {
+  if (target || !isOtherStorage(entry.device)) return target ?? openDevice(context, entry.device, entry.filename);
+  if (entry.device !== '/dev/null')
+    context.assume(notInstalled(entry.filename, `${entry.device} is none of the disks`));
+  return undefined;
+}
+
+const raw: Handler = (job, context) => {
+  const place = deviceOf(job, context);
+  return place && { place, data: job.data, offset: job.entry.offset };
 };
+
+const rawfile: Handler = (job, context) => {
+  const { entry, data } = job;
+  const { filename, path, device, filesystem } = entry;
+  if (!path) throw refusal(entry, 'it has no path');
+  if (!device || !filesystem) {
+    if (device) context.warn(`SWUpdate ignores the device of ${filename}, which has no "filesystem".`);
+    context.assume(notInstalled(filename, `it goes to ${path} on the running system, whose mounts are not modelled`));
+    return undefined;
+  }
+  const place = deviceOf(job, context);
+  if (!place) return undefined;
+  if (filesystem === 'vfat') {
+    if (entry.offset > 0) throw new NotModelledError(`${filename} is a file with an offset, which is not modelled`);
+    const [atomic, createsFolders] = [isSet(entry, 'atomic-install'), isSet(entry, 'create-destination')];
+    return { place, data, file: { path, atomic, createsFolders } };
+  }
+  if (!FatVolume.open(place.region)) {
+    context.assume(notInstalled(filename, 'only files on FAT are written'));
+    return undefined;
+  }
+  if (filesystem === 'msdos') throw new NotModelledError(`${filename}: the file system msdos is not modelled; vfat is`);
+  throw refusal(entry, `${context.linux.nameOf(place)} holds FAT, and cannot be mounted as ${filesystem}`);
+};
+
+const patches = new ContentCache<Patched>(16);
+
+/** A delta has no checksum of its base or its result, and SWUpdate does not notice if it ends early. */
+function patch({ entry, data }: Job, base: Bytes, room: number, context: HandlerContext, trusted = true): Patched {
+  const key = `${data.key} ${room} ${base.key}`;
+  const patched = patches.get(key, () => parseInput(entry.filename, () => applyDelta(data, base, room)));
+  if (patched.truncated) context.warn(`The delta ${entry.filename} is cut short, which SWUpdate does not notice.`);
+  else if (trusted && !patched.problem) context.adopt(patched.data);
+  return patched;
+}
+
+const rdiffImage: Handler = (job, context) => {
+  const { entry } = job;
+  const { filename, properties } = entry;
+  if (entry.offset > 0) throw refusal(entry, 'a delta cannot have an offset');
+  if (!job.base && properties.rdiffbase === undefined) throw refusal(entry, 'it lacks the property rdiffbase');
+  const place = deviceOf(job, context);
+  if (!place) return undefined;
+  if (!job.base && isOtherStorage(properties.rdiffbase ?? ''))
+    throw new NotModelledError(`the base of ${filename} is none of the disks, which is not modelled`);
+  const base = job.base ?? openDevice(context, properties.rdiffbase ?? '', filename);
+  if (samePlace(base, place)) throw new NotModelledError(`${filename} overwrites its own base, which is not modelled`);
+  const { root } = context.running;
+  const standIn = root?.generated === true && samePlace(root.place, base);
+  if (standIn && !context.realRoot)
+    throw new NotModelledError(
+      `${filename} is a delta, and needs the image that it was made from, not a generated root`,
+    );
+  const { region } = base;
+  const { data, baseUsed, problem } = patch(job, region.peek(0, region.size), place.region.size, context, !standIn);
+  region.slice(0, baseUsed);
+  return { place, data, problem: problem && `cannot apply ${filename}: ${problem}` };
+};
+
+function readFile({ linux }: HandlerContext, place: Place, path: string): Bytes | undefined {
+  const volume = linux.volume(place);
+  const file = volume?.find(splitPath(path));
+  return file && volume?.read(file).data;
+}
+
+/** The file is its own base, and is overwritten once the whole result is there. */
+const rdiffFile: Handler = (job, context) => {
+  const { entry } = job;
+  const placement = rawfile(job, context);
+  if (!placement) return undefined;
+  const own = readFile(context, placement.place, entry.path);
+  const base = job.base ? readFile(context, job.base, entry.path) : own;
+  if (!base) throw refusal(entry, `its base ${entry.path} is missing`);
+  if (job.base && !own?.equals(base)) {
+    context.assume({
+      code: 'delta-base',
+      message: `${entry.filename} is applied to the running slot's ${entry.path}, which differs from that in the slot that is written.`,
+      fix: 'Ship the whole file rather than a delta.',
+    });
+  }
+  const { data, problem } = patch(job, base, LARGEST_FAT_FILE, context);
+  if (problem) throw new CommandFailure(`cannot apply ${entry.filename}: ${problem}`);
+  return { place: placement.place, data, file: { path: entry.path } };
+};
+
+/** Each with the properties that it reads. */
+const HANDLERS = new Map<string, readonly [Handler, ...string[]]>([
+  ['raw', [raw]],
+  ['rawfile', [rawfile, 'atomic-install', 'create-destination']],
+  ['rdiff_image', [rdiffImage, 'rdiffbase']],
+  ['rdiff_file', [rdiffFile, 'create-destination']],
+  ['dummy', [() => undefined]],
+  ['bootloader', [() => undefined, 'nooverride']],
+  ['uboot', [() => undefined, 'nooverride']],
+]);
+
+/** What we cannot write may be passed over only where no boot reads it. */
+function passOver({ entry, target }: Job, why: string, context: HandlerContext): undefined {
+  const { filename, device, filesystem, path } = entry;
+  const place = target ?? lookUpDevice(context, device);
+  const isData = filesystem !== '' && filesystem !== 'vfat' && splitPath(path).length > 0;
+  if (place && !isData)
+    throw new NotModelledError(`${filename} goes to ${context.linux.nameOf(place)}, but ${why} is not modelled`);
+  context.assume(notInstalled(filename, `${why} is not modelled`));
+}
+
+/** `used` are the properties that a handler before this one has read. */
+export function runHandler(
+  type: string,
+  job: Job,
+  context: HandlerContext,
+  used: readonly string[] = [],
+): Placement | undefined {
+  const { filename, properties, encrypted, hook } = job.entry;
+  const [handler, ...known] = HANDLERS.get(type) ?? [undefined];
+  if (hook && type !== 'dummy' && !job.entry.device && !job.entry.path)
+    throw new NotModelledError(`the Lua hook ${hook} decides where ${filename} goes, which is not modelled`);
+  if (!handler) return passOver(job, `the handler "${type}"`, context);
+  if (encrypted) return passOver(job, 'encryption', context);
+  for (const key of Object.keys(properties).filter((name) => ![...used, ...known].includes(name))) {
+    context.assume({
+      code: 'property-unknown',
+      message: `The property "${key}" of ${filename} is taken to have no effect: the handler ${type} does not read it.`,
+      fix: `Correct its name, or remove it. Known here: ${[...used, ...known].join(', ') || 'none'}.`,
+    });
+  }
+  return handler(job, context);
+}

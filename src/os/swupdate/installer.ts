@@ -1,54 +1,26 @@
 // The order in which SWUpdate checks and writes things.
 import { alignDown } from '../../base/ranges.js';
-import { patch } from '../../disk/disk.js';
-import { FatEditor, FatError } from '../../disk/fat/editor.js';
-import { writeFile } from '../../disk/fat/files.js';
-import { splitPath } from '../../disk/fat/volume.js';
-import { CommandFailure, toEightBit } from '../command.js';
+import { CommandFailure, type CommandResult, toEightBit } from '../command.js';
 import type { Linux } from '../linux.js';
-import type { EnvBackend } from './env-backend.js';
-import type { Artifact, Placement, Update } from './update.js';
+import { type EnvBackend, STATE, STATES, TRANSACTION } from './env-backend.js';
+import type { Remarks } from './remarks.js';
+import { type Artifact, type BootEnv, KILLED, type Placement, type Script, type Update } from './update.js';
+import { has, type SwUpdateVersion } from './versions.js';
+import { writePlacement } from './writers.js';
 
-export const KILLED = 137;
-
-function writeImage(linux: Linux, { place, data, offset = 0 }: Placement): void {
-  if (place.disk.readOnly) throw new FatError('the disk is write-protected');
-  // No flush follows a raw image.
-  if (offset < place.region.size)
-    patch(place.region, offset, data, { subject: `the image in ${linux.nameOf(place)}`, part: 'data' });
-  if (offset + data.size > place.region.size)
-    throw new FatError('no space left: the image is larger than the partition');
+export interface Installation extends Pick<Remarks, 'warn'> {
+  readonly linux: Linux;
+  readonly backend: EnvBackend;
+  readonly version: SwUpdateVersion;
+  /** Ends it half-way through the first write. */
+  readonly killed: boolean;
+  /** Undefined where we cannot run it. */
+  runScript(script: Script, args: readonly string[]): CommandResult | undefined;
+  /** Each is told just before it happens. */
+  onWrite(name: string, placement: Placement): void;
+  onSet(key: string, value: string): void;
 }
 
-/** Renames `from` over `to`, by pointing the entry of `to` at the clusters of `from`. */
-function replaceByRename(editor: FatEditor, from: string, to: string): void {
-  const target = editor.findOrCreate(splitPath(to));
-  const source = editor.findOrCreate(splitPath(from));
-  editor.writeEntry(target, source.entry.cluster, source.entry.size);
-  editor.deleteEntry(source);
-  editor.free(target.entry.cluster);
-  editor.writeTable();
-  editor.writeInfo();
-}
-
-/** Truncated, written and synced. */
-function writeFatFile(
-  linux: Linux,
-  { place, data }: Placement,
-  { path, atomic, createsFolders }: NonNullable<Placement['file']>,
-): void {
-  linux.withMount(place, ({ volume, name }) => {
-    const folder = splitPath(path).slice(0, -1);
-    if (folder.length > 0 && !createsFolders && !volume.find(folder))
-      throw new FatError(`there is no directory ${folder.join('/')}`);
-    const editor = new FatEditor(volume, `${name}/${splitPath(path).join('/')}`);
-    writeFile(editor, atomic ? `${path}.tmp` : path, data);
-    volume.region.flush();
-    if (atomic) replaceByRename(editor, `${path}.tmp`, path);
-  });
-}
-
-/** SWUpdate carries on where a marker cannot be set, and fails only when it stores the result. */
 function ignoringFailure(action: () => void): void {
   try {
     action();
@@ -57,42 +29,103 @@ function ignoringFailure(action: () => void): void {
   }
 }
 
-/** Throws a CommandFailure, and leaves the device as the real thing would. `killed` ends it half-way through the first write. */
-export function install(linux: Linux, backend: EnvBackend, update: Update, killed: boolean): void {
-  const bootenv = new Map(update.bootenv);
-  const runHandler = (artifact: Artifact): void => {
-    const whole = artifact.place(() => backend.kernelFile());
-    if (!whole) return;
-    const placement = killed ? { ...whole, data: whole.data.slice(0, alignDown(whole.data.size / 2, 4096)) } : whole;
-    try {
-      if (placement.file) writeFatFile(linux, placement, placement.file);
-      else writeImage(linux, placement);
-    } catch (error) {
-      throw error instanceof FatError
-        ? new CommandFailure(`cannot write ${artifact.name} to ${linux.nameOf(placement.place)}: ${error.message}`)
-        : error;
-    }
-    if (killed) throw new CommandFailure(`killed while it wrote ${artifact.name}`, KILLED);
-    const problem = artifact.defect ?? artifact.unpackProblem;
-    if (problem) throw new CommandFailure(problem);
-    for (const [key, value] of placement.bootenv ?? []) bootenv.set(key, value);
-  };
-
-  const firstStreamed = update.stream.find(({ streamed }) => streamed);
-  for (const artifact of update.stream) {
-    if (artifact === firstStreamed) ignoringFailure(() => backend.begin(update));
-    if (artifact.streamed) runHandler(artifact);
-    if (artifact.defect) throw new CommandFailure(artifact.defect);
-  }
-  if (update.problem) throw new CommandFailure(update.problem);
-
-  ignoringFailure(() => backend.begin(update));
-  try {
-    for (const artifact of update.artifacts) if (!artifact.streamed) runHandler(artifact);
-    for (const [key, value] of bootenv) if (value !== '') backend.set(toEightBit(key), toEightBit(value));
-  } catch (error) {
-    if (error instanceof CommandFailure && error.exit !== KILLED) ignoringFailure(() => backend.fail(update));
-    throw error;
-  }
-  backend.finish(update);
+function failOn(problem: string | undefined): void {
+  if (problem) throw new CommandFailure(problem);
 }
+
+class Installer {
+  /** What a handler sets goes before all that was set earlier. */
+  private bootenv: BootEnv;
+
+  constructor(
+    private readonly update: Update,
+    private readonly host: Installation,
+  ) {
+    this.bootenv = update.bootenv;
+  }
+
+  run(): void {
+    const { update } = this;
+    const { backend, version } = this.host;
+    const firstStreamed = update.stream.find(({ streamed }) => streamed);
+    for (const artifact of update.stream) {
+      if (artifact === firstStreamed) this.mark('in_progress', has(version, 'transactions') && STATES.inProgress);
+      if (artifact.streamed) this.runHandler(artifact);
+      failOn(artifact.defect);
+    }
+    failOn(update.problem);
+
+    this.mark('in_progress', STATES.inProgress);
+    try {
+      failOn(update.scriptProblem);
+      this.runScripts('preinst', 'preinstall');
+      for (const artifact of update.artifacts) if (!artifact.streamed) this.runHandler(artifact);
+      this.runScripts('postinst', 'postinstall');
+      this.applyBootenv();
+      failOn(update.lastProblem);
+    } catch (error) {
+      if (!(error instanceof CommandFailure) || error.exit === KILLED) throw error;
+      this.mark('failed', STATES.failed);
+      const stage = has(version, 'postfailureArgument') ? 'postfailure' : 'failure';
+      if (has(version, 'failureScripts')) ignoringFailure(() => this.runScripts(stage));
+      throw error;
+    }
+    if (update.transactionMarker) ignoringFailure(() => backend.endTransaction());
+    if (update.stateMarker) backend.set(STATE, STATES.installed);
+  }
+
+  /** SWUpdate carries on where a marker cannot be set, and fails only when it stores the result. */
+  private mark(transaction: string, state: string | false): void {
+    const { backend } = this.host;
+    if (this.update.transactionMarker) ignoringFailure(() => backend.set(TRANSACTION, transaction));
+    if (this.update.stateMarker && state) ignoringFailure(() => backend.set(STATE, state));
+  }
+
+  private runScripts(stage: string, ownType?: Script['type']): void {
+    for (const script of this.update.scripts ?? []) {
+      if (script.type !== 'shellscript' && script.type !== ownType) continue;
+      const result = this.host.runScript(script, script.type === ownType ? script.args : [stage, ...script.args]);
+      if (!result || result.exit === 0) continue;
+      const said = (result.stderr.trim() || result.stdout.toString().trim()).split('\n').at(-1);
+      throw new CommandFailure(
+        `the script ${script.name} fails at ${stage} with status ${result.exit}${said && `: ${said}`}`,
+      );
+    }
+  }
+
+  private runHandler(artifact: Artifact): void {
+    const { linux, backend, killed, version } = this.host;
+    const placement = artifact.place((key = 'kernelfile') => backend.get(key));
+    if (placement) {
+      const { data } = placement;
+      this.host.onWrite(artifact.name, placement);
+      writePlacement(
+        linux,
+        artifact.name,
+        killed ? { ...placement, data: data.slice(0, alignDown(data.size / 2, 4096)) } : placement,
+      );
+      if (killed) throw new CommandFailure(`killed while it wrote ${artifact.name}`, KILLED);
+    }
+    failOn(artifact.defect ?? artifact.contentProblem ?? placement?.problem);
+    for (const pair of [...(artifact.bootenv ?? []), ...(placement?.bootenv ?? [])])
+      this.bootenv = [pair, ...this.bootenv.filter(([key]) => key !== pair[0])];
+    if (artifact.component && has(version, 'rememberedVersions'))
+      backend.installed = new Map(backend.installed).set(...artifact.component);
+  }
+
+  /** The variables pass through a file of lines, in which a tab ends a value and an empty one is skipped. */
+  private applyBootenv(): void {
+    const { backend, warn, onSet } = this.host;
+    for (const [name, text] of this.bootenv) {
+      if (text === '') warn(`SWUpdate does not set ${name}, nor remove it: its value is empty.`);
+      if (/[\t\n]/.test(text)) warn(`SWUpdate cuts the value of ${name} at its tab or newline.`);
+      for (const [, key = '', value = ''] of `${name}=${text}`.matchAll(/^=*([^=\n]+)=\t*([^\t\n]+)/gm)) {
+        onSet(key, value);
+        backend.set(toEightBit(key), toEightBit(value));
+      }
+    }
+  }
+}
+
+/** Throws a CommandFailure, and leaves the device as the real thing would. */
+export const install = (update: Update, host: Installation): void => new Installer(update, host).run();
