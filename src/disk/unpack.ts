@@ -11,7 +11,7 @@ import { startProgress } from '../base/progress.js';
 import { formatSize, GIB, KIB } from '../base/units.js';
 import { asFormatError } from '../formats/compression/gzip.js';
 import { type Compression, decodeAll } from '../formats/compression/index.js';
-import { type Emit, Reader, UnsupportedError } from '../formats/compression/stream.js';
+import { type Emit, endsTooSoon, Reader, UnsupportedError } from '../formats/compression/stream.js';
 import { bytesOfOpenFile, onFile, writeSparse } from './host-files.js';
 
 export type { Compression };
@@ -20,13 +20,16 @@ export interface Unpacked {
   /** All that could be decompressed. */
   readonly data: Bytes;
   readonly problem?: string;
+  /** The only problem is that the input ends too soon. */
+  readonly truncated?: boolean;
 }
 
 /** An unpacked file by its descriptor, which the threads of a process share. */
 export interface Spool {
   readonly descriptor: number;
   readonly size: number;
-  readonly problem?: string;
+  /** What the decoder complained of. */
+  readonly damage?: string;
 }
 
 async function decodeGzip(input: Reader, emit: Emit): Promise<void> {
@@ -72,7 +75,7 @@ async function spool(data: Bytes, compression: Compression, name: string): Promi
   const input = new Reader(data);
   const progress = startProgress(`Unpacking ${basename(name)}`);
   let size = 0;
-  let problem: string | undefined;
+  let damage: string | undefined;
   try {
     const emit: Emit = (chunk) => {
       checkSize(name, size + chunk.length);
@@ -87,12 +90,12 @@ async function spool(data: Bytes, compression: Compression, name: string): Promi
       closeSync(descriptor);
       throw error instanceof FormatError ? new InputError(`${name}: cannot unpack it: ${error.message}`) : error;
     }
-    problem = `its ${compression} data is damaged or truncated (${error.message})`;
+    damage = error.message;
   } finally {
     progress.end();
   }
   onFile(name, verb, () => ftruncateSync(descriptor, size));
-  return { descriptor, size, problem };
+  return { descriptor, size, damage };
 }
 
 const spools = new Map<string, Spool>();
@@ -108,5 +111,8 @@ export function adoptSpools(shared: readonly [string, Spool][]): void {
 export async function unpack(input: Bytes, compression: Compression, name: string, version: string): Promise<Unpacked> {
   const found = spools.get(version) ?? (await spool(input, compression, name));
   spools.set(version, found);
-  return { data: bytesOfOpenFile(found, found.size, name), problem: found.problem };
+  const { size, damage } = found;
+  const truncated = damage === endsTooSoon().message;
+  const problem = damage && `its ${compression} data is damaged or truncated (${damage})`;
+  return { data: bytesOfOpenFile(found, size, name), problem, truncated };
 }

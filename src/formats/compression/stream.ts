@@ -12,6 +12,7 @@ export class UnsupportedError extends FormatError {}
 
 const READ_AHEAD = 256 * KIB;
 
+/** In zlib's words. */
 export const endsTooSoon = (): FormatError => new FormatError('unexpected end of file');
 export const tooLarge = (limit: number): FormatError => new FormatError(`it unpacks to more than ${formatSize(limit)}`);
 
