@@ -6,21 +6,12 @@ import { alignUp } from '../base/ranges.js';
 import { MIB } from '../base/units.js';
 import { seededGuid } from '../formats/guid.js';
 import { Disk, patch, type Region, SubRegion } from './disk.js';
-import { ATTR_DIRECTORY, ATTR_READ_ONLY } from './fat/directory.js';
-import { FatEditor, FatError } from './fat/editor.js';
-import { writeFile } from './fat/files.js';
+import { FatError } from './fat/editor.js';
 import { type FormatOptions, formatFat } from './fat/format.js';
-import { splitPath } from './fat/volume.js';
+import { type FilePlan, populate } from './fat/populate.js';
 import { writeGpt } from './gpt.js';
 import { mbrPartUuid, writeMbr, writeProtectiveMbr } from './mbr.js';
 import { PARTITION_TYPES, type Partition } from './partition.js';
-
-export interface FilePlan {
-  readonly path: string;
-  /** Undefined makes a directory. */
-  readonly data: Bytes | undefined;
-  readonly readOnly?: boolean;
-}
 
 export interface PartitionPlan {
   readonly number?: number;
@@ -76,15 +67,7 @@ function fill(region: Region, { fat, raw }: PartitionPlan, seed: string): void {
   if (raw && raw.size > region.size) throw new FatError('its content is larger than the partition');
   if (raw) patch(region, 0, raw, { subject: 'a new partition', part: 'data' });
   if (!fat) return;
-  const volume = formatFat(region, { ...fat, serial: seededBytes(seed, 4).readUInt32LE() });
-  for (const { path, data, readOnly } of fat.files) {
-    const editor = new FatEditor(volume, path).allocateFromStart();
-    if (data) writeFile(editor, path, data);
-    else editor.findOrCreate(splitPath(path), ATTR_DIRECTORY);
-    editor.writeInfo();
-    const file = readOnly ? volume.find(splitPath(path)) : undefined;
-    if (file) editor.writeEntry(file, file.entry.cluster, file.entry.size, file.entry.attributes | ATTR_READ_ONLY);
-  }
+  populate(formatFat(region, { ...fat, serial: seededBytes(seed, 4).readUInt32LE() }), fat.files);
 }
 
 export function buildDisk(plan: DiskPlan): Bytes {

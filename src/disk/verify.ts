@@ -8,6 +8,8 @@ import { placesOf } from './partition-table.js';
 
 /** fatfs manages few reads a second, and the bytes of a large file prove no more than those of a small one. */
 const LARGEST_CHECKED = MIB;
+/** It also reads a directory anew for each file, so of many files a sample is checked. */
+const MOST_CHECKED = 32;
 
 export function readWithFatfs({ region, geometry }: FatVolume, path: string): Promise<Buffer> {
   const { sectorSize } = geometry;
@@ -38,7 +40,8 @@ export async function findMisreadFiles(disk: Disk): Promise<string[]> {
     if (!volume || (volume.geometry.bits === 32 && volume.geometry.clusters < FEWEST_FAT32_CLUSTERS)) continue;
     const files = volume.walk();
     if (files.some(({ file, repeated }) => repeated || file.folder.problem)) continue;
-    for (const { path, file } of files) {
+    const stride = Math.ceil(files.length / MOST_CHECKED);
+    for (const { path, file } of files.filter((_, index) => index % stride === 0)) {
       const { size, cluster } = file.entry;
       if (isDirectory(file) || size === 0 || size > LARGEST_CHECKED || volume.chain(cluster).problem) continue;
       const ours = volume.read(file);

@@ -2,11 +2,10 @@ import { Bytes } from '../../base/bytes.js';
 import { getOrCreate, VariantCache } from '../../base/cache.js';
 import type { Range } from '../../base/ranges.js';
 import type { Region } from '../disk.js';
-import { ATTR_DIRECTORY, type Directory, type DirectoryEntry, parseDirectory } from './directory.js';
-import { clusterOffset, DIRECTORY_ENTRY, type Geometry, readGeometry } from './geometry.js';
+import { ATTR_DIRECTORY, type Directory, type DirectoryEntry, LARGEST_DIRECTORY, parseDirectory } from './directory.js';
+import { clusterOffset, type Geometry, readGeometry } from './geometry.js';
 import { AllocationTable, type Chain, type Run } from './table.js';
 
-const LARGEST_DIRECTORY = 65_536 * DIRECTORY_ENTRY;
 const MOST_REPEATED_RUNS = 100_000;
 
 /** A directory as it is on this volume now. Cluster 0 is the root. */
@@ -36,6 +35,7 @@ export function clipExtents(extents: readonly Range[], from: number, length: num
   const parts: Range[] = [];
   let position = 0;
   for (const { start, end } of extents) {
+    if (position >= from + length) break;
     const part = { start: start + Math.max(0, from - position), end: Math.min(end, start + from + length - position) };
     if (part.start < part.end) parts.push(part);
     position += end - start;
@@ -98,7 +98,7 @@ export class FatVolume {
       ? clipExtents(this.extentsOf(chain.runs), 0, LARGEST_DIRECTORY)
       : [{ start: rootStart, end: rootStart + rootSize }];
     const raw = this.gather(extents);
-    const { label, entries, byName } = directories.get(raw.key, bits, () => parseDirectory(raw.read(), bits === 32));
+    const { label, entries, byName } = directories.get(raw.key, bits, () => parseDirectory(raw, bits === 32));
     return { label, entries, byName, cluster, extents, problem: chain?.problem };
   }
 
