@@ -1,3 +1,4 @@
+import { ContentCache } from './cache.js';
 import { FormatError } from './errors.js';
 import { firstEndingAfter, type Range } from './ranges.js';
 
@@ -21,6 +22,7 @@ const ZEROS: Source = { id: 0, copy: (target, at, _from, length) => target.fill(
 /** Small enough to stay in the processor's cache between being read and being hashed. */
 const CHUNK = 256 * 1024;
 
+const MOST_ARGUMENTS = 1000;
 const ZERO_PAGE = Buffer.alloc(4096);
 
 export function isAllZero(buffer: Buffer, start = 0, end = buffer.length): boolean {
@@ -40,16 +42,21 @@ class BufferSource implements Source {
   }
 }
 
+/** An env's header or a sector fits. */
+const LARGEST_SHARED = 1100;
+const smallValues = new ContentCache<Bytes>(2048);
+
 /** Adds part of `spans`, moved by `move`, to `out`. Joining what continues keeps equal content under one key. */
-function append(out: Span[], spans: readonly Span[], from: number, to: number, move: number): void {
+function append(out: Span[], spans: readonly Span[], from: number, to: number, move: number, first: number): void {
   if (from >= to) return;
-  let index = firstEndingAfter(spans, from);
-  for (let span = spans[index]; span && span.start < to; span = spans[++index]) {
+  for (let index = first; index < spans.length; index++) {
+    const span = spans[index] as Span;
+    if (span.start >= to) return;
     const { source } = span;
     const shift = source === ZEROS ? 0 : span.shift - move;
     const start = Math.max(span.start, from) + move;
     const end = Math.min(span.end, to) + move;
-    const last = out[out.length - 1];
+    const last = out.length > 0 ? out[out.length - 1] : undefined;
     if (last?.source === source && last.shift === shift)
       out[out.length - 1] = { start: last.start, end, source, shift };
     else out.push(move === 0 && start === span.start && end === span.end ? span : { start, end, source, shift });
@@ -65,16 +72,17 @@ export class Bytes {
 
   private constructor(
     readonly size: number,
-    private readonly spans: readonly Span[],
+    private spans: Span[],
   ) {}
 
   static from(source: Source, size: number): Bytes {
     return new Bytes(size, size > 0 ? [{ start: 0, end: size, source, shift: 0 }] : []);
   }
 
-  /** Takes over `buffer`, which must not change afterwards. */
+  /** Takes over `buffer`, which must not change afterwards. Small ones that are equal get one key, so caches hit. */
   static of(buffer: Buffer): Bytes {
-    return Bytes.from(new BufferSource(buffer), buffer.length);
+    const wrap = (): Bytes => Bytes.from(new BufferSource(buffer), buffer.length);
+    return buffer.length > LARGEST_SHARED ? wrap() : smallValues.get(buffer.toString('latin1'), wrap);
   }
 
   static zeros(size: number): Bytes {
@@ -86,7 +94,7 @@ export class Bytes {
     const spans: Span[] = [];
     let size = 0;
     for (const part of parts) {
-      append(spans, part.spans, 0, part.size, size);
+      append(spans, part.spans, 0, part.size, size, 0);
       size += part.size;
     }
     return new Bytes(size, spans);
@@ -109,7 +117,7 @@ export class Bytes {
     const end = Math.min(this.size, offset + length);
     if (offset === 0 && end === this.size) return this;
     const spans: Span[] = [];
-    append(spans, this.spans, offset, end, -offset);
+    append(spans, this.spans, offset, end, -offset, firstEndingAfter(this.spans, offset));
     return new Bytes(Math.max(0, end - offset), spans);
   }
 
@@ -126,13 +134,36 @@ export class Bytes {
 
   /** The same bytes with `data` at `offset`. The size stays. */
   with(offset: number, data: Bytes): Bytes {
+    if (Math.min(this.size, offset + data.size) <= offset) return this;
+    const patched = this.unshared();
+    patched.overwrite(offset, data);
+    return patched;
+  }
+
+  /** A copy that nobody else has seen. */
+  unshared(): Bytes {
+    return new Bytes(this.size, this.spans.slice());
+  }
+
+  /** `with` in place, for as long as a value is unshared. It spares a series of writes a copy of the pieces each. */
+  overwrite(offset: number, data: Bytes): void {
+    const { spans } = this;
     const end = Math.min(this.size, offset + data.size);
-    if (end <= offset) return this;
-    const spans: Span[] = [];
-    append(spans, this.spans, 0, offset, 0);
-    append(spans, data.spans, 0, end - offset, offset);
-    append(spans, this.spans, end, this.size, 0);
-    return new Bytes(this.size, spans);
+    if (end <= offset) return;
+    this.knownKey = undefined;
+    // The neighbours take part, since the new bytes may continue them.
+    const first = firstEndingAfter(spans, offset - 1);
+    let last = first;
+    while (last + 1 < spans.length && (spans[last] as Span).end <= end) last++;
+    const middle: Span[] = [];
+    append(middle, spans, (spans[first] as Span).start, offset, 0, first);
+    append(middle, data.spans, 0, end - offset, offset, 0);
+    append(middle, spans, end, (spans[last] as Span).end, 0, last);
+    const replaced = last + 1 - first;
+    if (middle.length === replaced)
+      for (let index = 0; index < replaced; index++) spans[first + index] = middle[index] as Span;
+    else if (middle.length < MOST_ARGUMENTS) spans.splice(first, replaced, ...middle);
+    else this.spans = spans.slice(0, first).concat(middle, spans.slice(last + 1));
   }
 
   /** Cut, or filled with zeros, to `size`. */

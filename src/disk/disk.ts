@@ -32,7 +32,22 @@ export interface DiskObserver {
   onFlush(disk: Disk): void;
 }
 
-const REMEMBERED_SLICES = 512;
+/** A slice that was handed out. Every boot reads the same places, and one that is handed out again has its key. */
+interface KnownSlice {
+  readonly data: Bytes;
+  /** The number of changes after which it was last seen to hold. */
+  checkedAt: number;
+  /** The innermost trace that has it. */
+  tracedBy: ReadTrace | undefined;
+}
+
+interface Read {
+  readonly offset: number;
+  readonly length: number;
+  readonly data: Bytes;
+}
+
+const REMEMBERED_SLICES = 4096;
 
 export class Disk implements Region {
   /** The disk as it was given to us. */
@@ -41,44 +56,91 @@ export class Disk implements Region {
   index = 0;
   log: DiskObserver | undefined;
   private readonly traces: ReadTrace[] = [];
-  /** By offset. Every boot reads the same places, and a slice that is handed out again already has its key. */
-  private readonly slices = new Map<number, Bytes>();
+  private readonly slices = new Map<number, KnownSlice>();
+  private readonly derived = new Map<unknown, { readonly reads: readonly Read[]; readonly value: unknown }>();
+  private deriving: Read[] | undefined;
+  private current: Bytes;
+  /** Nobody else has seen `current`, so it can be changed in place. */
+  private isUnshared = false;
+  private changes = 0;
+  readonly size: number;
 
   constructor(
     readonly name: string,
-    public contents: Bytes,
+    contents: Bytes,
     readonly sectorSize: number,
     /** Write-protected, for firmware and Linux alike. */
     readonly readOnly = false,
   ) {
     this.initial = contents;
+    this.current = contents;
+    this.size = contents.size;
   }
 
-  get size(): number {
-    return this.contents.size;
+  get contents(): Bytes {
+    this.isUnshared = false;
+    return this.current;
+  }
+
+  set contents(contents: Bytes) {
+    this.current = contents;
+    this.isUnshared = false;
+    this.changes++;
   }
 
   slice(offset: number, length: number): Bytes {
-    for (const { base, read } of this.traces) {
-      for (const { start, end } of this.contents.rangesBySource(base, true, offset, offset + length))
-        read.add(start, end);
+    let known = this.slices.get(offset);
+    if (known?.data.size !== length || (known.checkedAt !== this.changes && !this.current.holds(offset, known.data))) {
+      if (this.slices.size >= REMEMBERED_SLICES) this.slices.clear();
+      known = { data: this.peek(offset, length), checkedAt: 0, tracedBy: undefined };
+      this.slices.set(offset, known);
     }
-    const known = this.slices.get(offset);
-    if (known?.size === length && this.contents.holds(offset, known)) return known;
-    const slice = this.contents.slice(offset, length);
-    if (this.slices.size >= REMEMBERED_SLICES) this.slices.clear();
-    this.slices.set(offset, slice);
-    return slice;
+    known.checkedAt = this.changes;
+    const innermost = this.traces.at(-1);
+    if (known.tracedBy !== innermost) {
+      known.tracedBy = innermost;
+      for (const { base, read } of this.traces) {
+        for (const { start, end } of this.current.rangesBySource(base, true, offset, offset + length))
+          read.add(start, end);
+      }
+    }
+    this.deriving?.push({ offset, length, data: known.data });
+    return known.data;
+  }
+
+  /** What `compute` makes of this disk. It runs again only when something that it read has changed. */
+  derive<T>(compute: (disk: Disk) => T): T {
+    const known = this.derived.get(compute);
+    if (known?.reads.every(({ offset, length, data }) => this.slice(offset, length) === data)) return known.value as T;
+    const outer = this.deriving;
+    const reads: Read[] = [];
+    this.deriving = reads;
+    try {
+      const value = compute(this);
+      this.derived.set(compute, { reads, value });
+      return value;
+    } finally {
+      this.deriving = outer;
+      for (const read of reads) outer?.push(read);
+    }
   }
 
   peek(offset: number, length: number): Bytes {
-    return this.contents.slice(offset, length);
+    return (length < this.size ? this.current : this.contents).slice(offset, length);
   }
 
   write(offset: number, data: Bytes, purpose: Purpose): void {
     if (data.size === 0) return;
     this.log?.onWrite(this, offset, data, purpose);
-    this.contents = this.contents.with(offset, data);
+    this.store(offset, data);
+  }
+
+  /** Changes the medium, with no request to log. */
+  store(offset: number, data: Bytes): void {
+    if (!this.isUnshared) this.current = this.current.unshared();
+    this.isUnshared = true;
+    this.current.overwrite(offset, data);
+    this.changes++;
   }
 
   flush(): void {
@@ -169,6 +231,7 @@ export class CachedRegion implements Region {
   private overlay(start: number, stored: Bytes): Bytes {
     let seen = stored;
     for (const { offset, data } of this.pending) {
+      if (offset >= start + stored.size || offset + data.size <= start) continue;
       seen = seen.with(Math.max(0, offset - start), data.slice(Math.max(0, start - offset)));
     }
     return seen;

@@ -1,4 +1,5 @@
 import type { Bytes } from '../base/bytes.js';
+import { getOrCreate } from '../base/cache.js';
 import { type Disk, type Region, SubRegion } from './disk.js';
 import { readGeometry } from './fat/geometry.js';
 import { type GptCopy, readGptCopy } from './gpt.js';
@@ -28,8 +29,7 @@ function usable({ header, partitions }: GptCopy, sectorSize: number): Partition[
   return inRange.filter((partition) => !overlapping.has(partition));
 }
 
-/** The table as a careful reader sees it: `partitions` is empty where firmware would find none. */
-export function readPartitionTable(disk: Disk): PartitionTable {
+function parsePartitionTable(disk: Disk): PartitionTable {
   const record = readBootRecord(disk);
   const protective = record !== null && isProtective(record);
   if (record && !protective) {
@@ -55,6 +55,9 @@ export function readPartitionTable(disk: Disk): PartitionTable {
   };
 }
 
+/** The table as a careful reader sees it: `partitions` is empty where firmware would find none. */
+export const readPartitionTable = (disk: Disk): PartitionTable => disk.derive(parsePartitionTable);
+
 /** A partition, or a whole disk that has no table. */
 export interface Place {
   readonly disk: Disk;
@@ -62,7 +65,7 @@ export interface Place {
   readonly region: Region;
 }
 
-export function placesOf(disk: Disk, table = readPartitionTable(disk)): Place[] {
+function listPlaces(disk: Disk, table: PartitionTable): Place[] {
   if (table.kind === 'none') return [{ disk, partition: undefined, region: disk }];
   return table.partitions.map((partition) => ({
     disk,
@@ -70,6 +73,11 @@ export function placesOf(disk: Disk, table = readPartitionTable(disk)): Place[] 
     region: new SubRegion(disk, partition.start, partition.size),
   }));
 }
+
+const places = new WeakMap<PartitionTable, readonly Place[]>();
+
+export const placesOf = (disk: Disk, table = readPartitionTable(disk)): Place[] =>
+  getOrCreate(places, table, () => listPlaces(disk, table)).slice();
 
 export const samePlace = (a: Place, b: Place): boolean =>
   a.disk === b.disk && a.partition?.number === b.partition?.number;

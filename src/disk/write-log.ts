@@ -78,9 +78,9 @@ export function replay(entries: readonly LogEntry[], { after, torn = 0, lost = [
       for (const [from, to] of lost) {
         const start = Math.max(0, from - 1 - at) * disk.sectorSize;
         const length = (to - at) * disk.sectorSize - start;
-        if (length > 0) data = data.with(start, disk.contents.slice(offset + start, length));
+        if (length > 0) data = data.with(start, disk.peek(offset + start, length));
       }
-      disk.contents = disk.contents.with(offset, data);
+      disk.store(offset, data);
       if (done > 0)
         played.push(done === entry.sectors && data === entry.data ? entry : { ...entry, sectors: done, data });
     } else if (done === entry.sectors) {

@@ -9,6 +9,7 @@ import {
   buildShortEntry,
   DELETED,
   isLegalName,
+  LARGEST_DIRECTORY,
   setExtent,
 } from './directory.js';
 import { clusterOffset, DIRECTORY_ENTRY, FIRST_CLUSTER } from './geometry.js';
@@ -36,7 +37,7 @@ export class FatEditor {
 
   constructor(
     readonly volume: FatVolume,
-    private readonly subject: string,
+    readonly subject: string,
   ) {
     this.table = volume.table();
     this.tablePurpose = { subject, part: 'FAT' };
@@ -108,7 +109,7 @@ export class FatEditor {
   /** Writes the changed sectors to the first table, then to each mirror. */
   writeTable(): void {
     const { fatStart, fatSize, fatCount } = this.volume.geometry;
-    const changes = this.table.takeChanges().map(({ offset, data }) => ({ offset, data: Bytes.of(data) }));
+    const changes = this.table.takeChanges();
     for (let copy = 0; copy < fatCount; copy++) {
       for (const { offset, data } of changes) this.put(fatStart + copy * fatSize + offset, data, this.tablePurpose);
     }
@@ -199,7 +200,7 @@ export class FatEditor {
       if (run === needed) return { folder, slot: slot - needed + 1 };
     }
     const last = this.volume.chain(cluster || geometry.rootCluster).runs.at(-1);
-    if (!last || raw.length >= 65_536 * DIRECTORY_ENTRY) throw new FatError('no space left in the directory');
+    if (!last || raw.length >= LARGEST_DIRECTORY) throw new FatError('no space left in the directory');
     const added = this.allocate();
     this.table.set(last.first + last.count - 1, added);
     this.fillCluster(added, Buffer.alloc(0));

@@ -30,7 +30,6 @@ export interface Geometry {
 }
 
 function parseGeometry(sector: Buffer): Geometry | null {
-  if (sector.length < 512) return null;
   const bytsPerSec = sector.readUInt16LE(11);
   const secPerClus = sector.readUInt8(13);
   const rsvdSecCnt = sector.readUInt16LE(14);
@@ -67,12 +66,26 @@ function parseGeometry(sector: Buffer): Geometry | null {
   };
 }
 
-const geometries = new ContentCache<Geometry | null>();
+/** The fields that every FAT has, and those that FAT32 adds. The dirty flag, which changes often, is in neither. */
+const COMMON_FIELDS = 36;
+const FAT32_FIELDS = 16;
+const geometries = new ContentCache<Geometry | null | 'fat32'>();
+const fat32Geometries = new ContentCache<Geometry | null>();
 
 /** Null where the region holds no FAT file system. */
 export function readGeometry(region: Region): Geometry | null {
-  const sector = region.slice(0, 512);
-  const geometry = geometries.get(sector.key, () => parseGeometry(sector.read()));
+  const common = region.slice(0, COMMON_FIELDS);
+  if (region.size < 512 || common.size < COMMON_FIELDS) return null;
+  let geometry = geometries.get(common.key, () => {
+    const raw = common.read();
+    return raw.readUInt16LE(22) === 0 && raw[16] !== 0 ? 'fat32' : parseGeometry(Buffer.concat([raw], 512));
+  });
+  if (geometry === 'fat32') {
+    const more = region.slice(COMMON_FIELDS, FAT32_FIELDS);
+    geometry = fat32Geometries.get(common.key + more.key, () =>
+      parseGeometry(Buffer.concat([common.read(), more.read()], 512)),
+    );
+  }
   return geometry && geometry.dataStart < region.size ? geometry : null;
 }
 

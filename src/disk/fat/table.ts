@@ -1,5 +1,5 @@
 // The file allocation table itself.
-import type { Bytes } from '../../base/bytes.js';
+import { Bytes } from '../../base/bytes.js';
 import { FIRST_CLUSTER, type Geometry } from './geometry.js';
 
 export const FREE = 0;
@@ -27,7 +27,9 @@ export function addToRuns(runs: Run[], cluster: number): void {
 export class AllocationTable {
   readonly endOfChain: number;
   private readonly sectors: Buffer[] = [];
-  private readonly changed = new Set<number>();
+  /** The sectors that have changed, in the order in which they first did. */
+  private changed: number[] = [];
+  private readonly isChanged: boolean[] = [];
 
   constructor(
     private readonly geometry: Geometry,
@@ -45,9 +47,9 @@ export class AllocationTable {
     const offset = Math.floor((cluster * bits) / 8);
     if (bits === 12) return ((this.byte(offset) | (this.byte(offset + 1) << 8)) >> (cluster & 1 ? 4 : 0)) & 0xfff;
     const sector = this.sector(offset);
-    return bits === 16
-      ? sector.readUInt16LE(offset % sectorSize)
-      : sector.readUInt32LE(offset % sectorSize) & 0x0fffffff;
+    const at = offset % sectorSize;
+    const low = (sector[at] as number) | ((sector[at + 1] as number) << 8);
+    return bits === 16 ? low : low | ((sector[at + 2] as number) << 16) | (((sector[at + 3] as number) & 0x0f) << 24);
   }
 
   set(cluster: number, value: number): void {
@@ -58,18 +60,22 @@ export class AllocationTable {
       const at = offset + index;
       const mask = ((this.endOfChain << shift) >> (8 * index)) & 0xff;
       this.sector(at)[at % sectorSize] = (this.byte(at) & ~mask) | (((value << shift) >> (8 * index)) & mask);
-      this.changed.add(Math.floor(at / sectorSize));
+      const number = Math.floor(at / sectorSize);
+      if (!this.isChanged[number]) this.changed.push(number);
+      this.isChanged[number] = true;
     }
   }
 
   /** The sectors changed since the last call, in the order in which they were first changed. */
-  takeChanges(): { offset: number; data: Buffer }[] {
-    const changes = [];
-    for (const index of this.changed) {
-      changes.push({ offset: index * this.geometry.sectorSize, data: Buffer.from(this.sectors[index] as Buffer) });
-    }
-    this.changed.clear();
-    return changes;
+  takeChanges(): { offset: number; data: Bytes }[] {
+    const { changed } = this;
+    this.changed = [];
+    return changed.map((number) => {
+      this.isChanged[number] = false;
+      const copy = Buffer.allocUnsafe(this.geometry.sectorSize);
+      copy.set(this.sectors[number] as Buffer);
+      return { offset: number * copy.length, data: Bytes.of(copy) };
+    });
   }
 
   follow(first: number): Chain {
