@@ -63,7 +63,6 @@ export class Disk implements Region {
   /** Nobody else has seen `current`, so it can be changed in place. */
   private isUnshared = false;
   private changes = 0;
-  readonly size: number;
 
   constructor(
     readonly name: string,
@@ -74,7 +73,10 @@ export class Disk implements Region {
   ) {
     this.initial = contents;
     this.current = contents;
-    this.size = contents.size;
+  }
+
+  get size(): number {
+    return this.current.size;
   }
 
   get contents(): Bytes {
@@ -83,6 +85,7 @@ export class Disk implements Region {
   }
 
   set contents(contents: Bytes) {
+    if (contents.size !== this.size) this.derived.clear();
     this.current = contents;
     this.isUnshared = false;
     this.changes++;
