@@ -1,7 +1,7 @@
 import type { Bytes } from '../../base/bytes.js';
 import { MIB, SECOND } from '../../base/units.js';
 import type { Bundle } from '../swupdate/bundle.js';
-import type { Selection } from '../swupdate/description.js';
+import type { UpdateOptions } from '../swupdate/device-facts.js';
 
 /** The system that is on the disk at the start. */
 export const FACTORY = 'factory';
@@ -21,7 +21,7 @@ export interface System {
   readonly kernel?: Bytes | undefined;
   readonly bundle?: Bundle | undefined;
   /** How SWUpdate is told to install that bundle. */
-  readonly swupdate?: Selection | undefined;
+  readonly swupdate?: UpdateOptions | undefined;
   /** The IMAGE_UUID of its root. */
   readonly uuid?: string | undefined;
   /** Added to a generated system's command line. */
