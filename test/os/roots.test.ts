@@ -24,12 +24,18 @@ async function fate(options) {
 describe('root=', () => {
   const ROOTS = [{ name: 'a', uuid: UUID, root: 'factory' }, { name: 'empty' }];
 
-  it.each(['/dev/sda4', '/dev/vda4', '/dev/mmcblk0p4', '/dev/nvme0n1p4', `PARTUUID=${UUID}`, 'PARTLABEL=a'])(
-    '%s is mounted',
-    async (root) => {
-      expect(await fate(withRoots(`ro root=${root}`, ROOTS))).toEqual(['running', 'factory', null]);
-    },
-  );
+  it.each([
+    '/dev/sda4',
+    '/dev/vda4',
+    '/dev/mmcblk0p4',
+    '/dev/nvme0n1p4',
+    `PARTUUID=${UUID}`,
+    'PARTLABEL=a',
+    '"PARTLABEL=a"',
+    `/dev/disk/by-partuuid/${UUID}`,
+  ])('%s is mounted', async (root) => {
+    expect(await fate(withRoots(`ro root=${root}`, ROOTS))).toEqual(['running', 'factory', null]);
+  });
 
   it.each(['/dev/sda5', '/dev/sda9', 'PARTLABEL=gone'])('%s is missing, and the kernel panics', async (root) => {
     expect(await fate(withRoots(`root=${root}`, ROOTS))).toEqual(['hung', null, expect.stringContaining('missing')]);

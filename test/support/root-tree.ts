@@ -1,10 +1,14 @@
 // One tree of files, from which the tools make file systems, and against which our readers are checked.
-import { chmodSync, mkdirSync, symlinkSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { chmodSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { gunzipSync } from 'node:zlib';
 import { Bytes } from '../../src/base/bytes.js';
 import { seededBytes } from '../../src/base/checksums.js';
 import { listDirectory, lookUp, readFile } from '../../src/formats/file-systems/file-system.js';
 import { mountFileSystem, readerOf } from '../../src/formats/file-systems/index.js';
+import { uuidBytes } from '../../src/formats/guid.js';
+import { pack } from '../../src/formats/integers.js';
 
 const WORDS = 'boot env slot trial root kernel update watchdog confirm power cut revision loader image fails\n'.split(
   ' ',
@@ -85,4 +89,32 @@ export function differences(root, { files, links }) {
     ...(listDirectory(root, '/etc')?.join() === inEtc.sort().join() ? [] : ['the list of /etc']),
     ...(lookUp(root, '/sbin/init')?.mode === 0o750 ? [] : ['the mode of /sbin/init']),
   ];
+}
+
+const stored = (name) => readFileSync(new URL(`../fixtures/roots/${name}`, import.meta.url));
+export const FIXTURES = Object.keys(JSON.parse(stored('made-with.json').toString()));
+export const fixture = (name) => gunzipSync(stored(`${name}.gz`));
+
+/** `data` with a verity tree behind it, in blocks of 512 bytes and with no salt. */
+export function withVerity(data, uuid) {
+  const hash = (block) => createHash('sha256').update(block).digest();
+  const levels = [data];
+  while (levels[0].length > 512) {
+    const [below] = levels;
+    const hashes = Array.from({ length: below.length / 512 }, (_, index) =>
+      hash(below.subarray(512 * index, 512 * (index + 1))),
+    );
+    levels.unshift(Buffer.concat(hashes, 512 * Math.ceil(hashes.length / 16)));
+  }
+  const algorithm = Buffer.concat([Buffer.from('sha256')], 32);
+  const fields = [
+    Buffer.from('verity\0\0'),
+    pack(4, 1, 1),
+    uuidBytes(uuid),
+    algorithm,
+    pack(4, 512, 512),
+    pack(8, data.length / 512),
+  ];
+  const image = Buffer.concat([data, Buffer.concat(fields, 512), ...levels.slice(0, -1)]);
+  return { image, hash: hash(levels[0]).toString('hex') };
 }
