@@ -1,5 +1,7 @@
 /** Interpreters for user-level x86-64 and AArch64. This layer knows nothing of UEFI. */
-import { NotModelledError } from '../base/errors.js';
+import { AArch64 } from './aa64/cpu.js';
+import { decode as decodeAArch64 } from './aa64/decode.js';
+import { effects as aarch64Effects } from './aa64/effects.js';
 import { BlockCache } from './blocks.js';
 import type { Memory } from './memory.js';
 import type { Processor, ProcessorConfig } from './processor.js';
@@ -14,9 +16,9 @@ export { CpuStop, type Outcome } from './stop.js';
 export type Architecture = 'x64' | 'aa64';
 
 const x64Blocks = new BlockCache({ decode: decodeX64, effects: x64Effects });
+const aarch64Blocks = new BlockCache({ decode: decodeAArch64, effects: aarch64Effects });
 
 /** A processor that calls and is called by Microsoft's x64 convention, or by AAPCS64. */
 export function createProcessor(architecture: Architecture, memory: Memory, config: ProcessorConfig): Processor {
-  if (architecture === 'x64') return new X64(memory, config, x64Blocks);
-  throw new NotModelledError(`${architecture} machine code is not modelled`);
+  return architecture === 'x64' ? new X64(memory, config, x64Blocks) : new AArch64(memory, config, aarch64Blocks);
 }

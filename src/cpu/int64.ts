@@ -45,12 +45,6 @@ export function multiply(aLow: number, aHigh: number, bLow: number, bHigh: numbe
   return halves(low, (high + Math.imul(aLow, bHigh) + Math.imul(aHigh, bLow)) | 0);
 }
 
-/** Of two unsigned numbers whose high halves are below 2^20, so that doubles are exact. */
-export function smallQuotient(aLow: number, aHigh: number, bLow: number, bHigh: number): number {
-  const quotient = Math.floor(toNumber(aLow, aHigh) / toNumber(bLow, bHigh));
-  return halves(quotient | 0, (quotient / 2 ** 32) | 0);
-}
-
 // Shifts take a count from 0 to 63.
 
 export function shiftLeft(low: number, high: number, count: number): number {

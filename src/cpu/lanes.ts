@@ -62,3 +62,10 @@ export const unsignedSaturating =
   (operation: LaneOperation): LaneOperation =>
   (a, b, bits) =>
     saturateUnsigned(operation(a, b, bits), bits);
+
+export const repeated = (lane: bigint, bits: number, width: number) =>
+  (BigInt.asUintN(bits, lane) * ones(width)) / ones(bits);
+
+/** Reverses the order of the parts within each lane. */
+export const reverseParts = (vector: bigint, partBits: number, bits: number, width: number) =>
+  combine(vector, 0n, bits, width, (lane) => join(split(lane, partBits, bits).reverse(), partBits));

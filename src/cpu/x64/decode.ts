@@ -2,6 +2,7 @@
 import { add, signExtend, upper } from '../int64.js';
 import type { Memory } from '../memory.js';
 import { CpuStop } from '../stop.js';
+import { bswap } from './bits.js';
 import { NO_REGISTER, RAX, RBP, RCX, RDX, RSP } from './cpu.js';
 import { BRANCHES, leave, pop, push } from './moves.js';
 import { Operand, truncate, type X64Instruction } from './operands.js';
@@ -16,7 +17,9 @@ const REX_X = 2;
 const REX_B = 1;
 /** LOCK means nothing to a single processor, and UEFI's segments all start at 0. */
 const IGNORED_PREFIXES = new Set([0xf0, 0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65]);
-const STACK_INSTRUCTIONS = new Set([push, pop, leave, pushf, popf]);
+const NEVER_16_BITS = new Set([...BRANCHES, push, pop, leave, pushf, popf, bswap]);
+/** With a prefix, the fences and MOVNTI are other instructions. */
+const TAKE_NO_PREFIX = new Set([0x0fae, 0x0fc3]);
 const FIXED_SIZES: Record<string, number> = { b: 1, w: 2, d: 4, q: 8, x: 16, u: 16 };
 const NO_OPERAND = new Operand('immediate', 0);
 
@@ -46,8 +49,9 @@ class Decoder {
     const branches = BRANCHES.has(handler) || STRING_INSTRUCTIONS.has(handler);
     // No compiler emits 16-bit stacks and branches, or 32-bit string pointers.
     const isShort = this.shortOperands && !(this.rex & REX_W);
-    if (isShort && (BRANCHES.has(handler) || STACK_INSTRUCTIONS.has(handler))) throw this.unknown();
+    if (isShort && NEVER_16_BITS.has(handler)) throw this.unknown();
     if (this.shortAddress && branches && !operands.includes('Jd')) throw this.unknown();
+    if ((this.shortOperands || this.repeat) && TAKE_NO_PREFIX.has(this.opcode)) throw this.unknown();
     // Ports are at most 32 bits wide.
     if (handler === readPort || handler === writePort) this.rex = 0;
 
