@@ -50,10 +50,25 @@ export function parseCpio(archive: Bytes): CpioArchive {
   return { members, problem: `it has more than ${LIMITS.bundleMembers} members` };
 }
 
+/** The sum of the bytes, four at a time: two sums of 16 bits each hold those of 128 words. */
+export function addToCpioChecksum(checksum: number, chunk: Buffer): number {
+  const words = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+  let sum = checksum;
+  let at = 0;
+  while (at + 512 <= chunk.length) {
+    let pair = 0;
+    for (const end = at + 512; at < end; at += 4) {
+      const word = words.getInt32(at, true);
+      pair = (pair + (word & 0xff00ff) + ((word >>> 8) & 0xff00ff)) | 0;
+    }
+    sum = (sum + (pair & 0xffff) + (pair >>> 16)) | 0;
+  }
+  for (; at < chunk.length; at++) sum = (sum + (chunk[at] as number)) | 0;
+  return sum >>> 0;
+}
+
 export function cpioChecksum(data: Bytes): number {
   let sum = 0;
-  for (const chunk of data.chunks()) {
-    for (let index = 0; index < chunk.length; index++) sum = (sum + (chunk[index] as number)) | 0;
-  }
-  return sum >>> 0;
+  for (const chunk of data.chunks()) sum = addToCpioChecksum(sum, chunk);
+  return sum;
 }

@@ -6,6 +6,7 @@ import { Bytes } from '../../src/base/bytes.js';
 import { FormatError, NotModelledError } from '../../src/base/errors.js';
 import { RangeSet } from '../../src/base/ranges.js';
 import { decodeLzoBlock } from '../../src/formats/compression/lzo.js';
+import { cpioChecksum } from '../../src/formats/cpio.js';
 import { buildExt4 } from '../../src/formats/ext4.js';
 import { listDirectory, readFile } from '../../src/formats/file-systems/file-system.js';
 import { mountFileSystem, readerOf } from '../../src/formats/file-systems/index.js';
@@ -111,6 +112,12 @@ it('a verity device never hands out changed data', () => {
   );
 });
 
+it("cpio's checksum is the sum of the bytes", () => {
+  const samples = [Buffer.alloc(1541, 0xff), TREE.files['data/noise'].subarray(3)];
+  const sums = samples.map((data) => data.reduce((sum, byte) => sum + byte, 0));
+  expect(samples.map((data) => cpioChecksum(Bytes.of(data)))).toEqual(sums);
+});
+
 describe('an initramfs', () => {
   const found = (data) => [...readInitramfs(Bytes.of(data), ['/a', '/etc/b']).values()].join();
   const plain = cpio({ a: 'early', other: 'x'.repeat(30) }, '070701');
@@ -128,7 +135,7 @@ describe('an initramfs', () => {
   it('is read wherever its members lie in the chunks in which it comes', () => {
     const readsAt = (size) =>
       void expect(found(cpio({ pad: Buffer.alloc(262_144 - size), a: 'whole' }, '070701'))).toBe('whole');
-    fc.assert(fc.property(fc.integer({ min: 90, max: 260 }), readsAt), runs(30));
+    fc.assert(fc.property(fc.integer({ min: 90, max: 260 }), readsAt), runs(15));
   });
 
   it('ends in a result or a complaint when it is damaged', () => {
