@@ -61,6 +61,7 @@ function makeBundle(folder) {
   const shell = shellIn(folder);
   const sha256 = (name) => shell(`openssl dgst -sha256 -r ${name}`).slice(0, 64);
   const description = `software = {
+  version = "2";
   images = ({ type = "roundrobin"; filename = "root.img"; sha256 = "${sha256('root.img')}";
     device = "C:BOOT0:linux.efi->${SLOTS[0]},C:BOOT1:linux.efi->${SLOTS[1]}"; properties = { subtype = "image"; }; });
   files = ({ type = "roundrobin"; filename = "linux.efi"; sha256 = "${sha256('linux.efi')}"; path = "linux.efi";

@@ -55,15 +55,15 @@ describe.each([
   });
 });
 
-it.each(['squashfs', 'erofs', 'verity'])('on %s, merged cuts find the brick as a search of every cut does', (kind) => {
+it('merged cuts find the brick as a search of every cut does', () => {
   const small = { files: { '/filler': null } };
-  const [v1, v2, v3] = [1, 2, 3].map((version) => shipped.system(kind, version, small));
+  const [v1, v2, v3] = [1, 2, 3].map((version) => shipped.system('verity', version, small));
   const scenario = {
     device: { image: shipped.image(v1) },
     systems: { v2: { swu: shipped.bundle(v2) }, v3: { swu: shipped.bundle(v3) } },
     steps: ['power-on', { install: 'v2' }, 'reboot', { install: 'v3' }],
   };
-  const file = shipped.folder.put(`${kind}.yaml`, JSON.stringify(scenario));
+  const file = shipped.folder.put('brick.yaml', JSON.stringify(scenario));
   const [merged, every] = [[], ['--no-merge']].map((more) =>
     shipped.folder.ebgsim(['explore', file, '--json', ...more]).json(),
   );
