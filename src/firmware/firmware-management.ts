@@ -1,16 +1,24 @@
 // The firmware management protocol for the one image that the board has, and its entry in the ESRT: UEFI 2.10 chapter 23.
-import { FormatError, tryParse } from '../base/errors.js';
+import { FormatError, NotModelledError, tryParse } from '../base/errors.js';
+import { fromCString } from '../base/text.js';
 import { type CapsuleImage, isSignedImage, parsePayloadHeader, splitSignedImage } from '../formats/capsule.js';
+import { cells, type DeviceTreeNode, findNode } from '../formats/device-tree.js';
 import { pack } from '../formats/integers.js';
+import { parseSignatureLists, type SignatureEntry } from '../formats/signature-list.js';
 import { LARGEST_FIRMWARE, writeFirmware } from './flash.js';
+import { KeyDatabase } from './key-database.js';
 import type { CapsuleSettings, Platform } from './platform.js';
-import { KeyDatabase } from './secure-boot.js';
-import type { Refusal } from './status.js';
+import { isRefusal, type Refusal } from './status.js';
+import { readTree } from './tree-fixups.js';
+import { uBootHas } from './u-boot-releases.js';
+import { UBootState } from './u-boot-state.js';
 
 const STATE_VARIABLE = 'FmpState0001';
 const IMAGE_INDEX = 1;
+const U_BOOT_INSTANCE = 1;
 /** EDK II's vendor values for the last attempt's status. */
 const UNREADABLE_VERSION = 0x1009;
+const WRONG_INDEX = 0x100d;
 const VERSION_TOO_LOW = 0x1010;
 const NOT_AUTHENTIC = 0x1012;
 
@@ -21,43 +29,90 @@ export interface EsrtEntry {
   readonly lastAttemptStatus: number;
 }
 
-export function readEsrt(
-  { variables }: Platform,
-  { imageGuid, factoryVersion, lowestVersion }: CapsuleSettings,
-): EsrtEntry {
-  const state = Buffer.concat([variables.get(STATE_VARIABLE, imageGuid) ?? pack(4, factoryVersion)], 16);
+/** U-Boot keeps its settings for capsules in its control tree. */
+function controlNode(platform: Platform, path: string): DeviceTreeNode | undefined {
+  const tree = platform.settings.profile.family === 'u-boot' ? new UBootState(platform).controlTree : undefined;
+  const root = tree && readTree(tree);
+  return !root || root instanceof FormatError ? undefined : findNode(root, path)?.node;
+}
+
+function floorInTree(platform: Platform, imageGuid: string): number | undefined {
+  const image = controlNode(platform, '/firmware-version')?.children.find(
+    ({ properties }) =>
+      fromCString(properties.get('image-type-id') ?? cells()).toUpperCase() === imageGuid &&
+      properties.get('image-index')?.equals(cells(IMAGE_INDEX)),
+  );
+  const floor = image?.properties.get('lowest-supported-version');
+  return floor?.length === 4 ? floor.readUInt32BE() : undefined;
+}
+
+export function readEsrt(platform: Platform, { imageGuid, factoryVersion, lowestVersion }: CapsuleSettings): EsrtEntry {
+  if (!uBootHas(platform.settings.profile, 'capsuleVersions'))
+    return { version: 0, lowestVersion: 0, lastAttemptVersion: 0, lastAttemptStatus: 0 };
+  const state = Buffer.concat([platform.variables.get(STATE_VARIABLE, imageGuid) ?? pack(4, factoryVersion)], 16);
   return {
     version: state.readUInt32LE(),
-    lowestVersion: Math.max(lowestVersion, state.readUInt32LE(4)),
+    lowestVersion: Math.max(floorInTree(platform, imageGuid) ?? lowestVersion, state.readUInt32LE(4)),
     lastAttemptVersion: state.readUInt32LE(8),
     lastAttemptStatus: state.readUInt32LE(12),
   };
 }
 
-/** The payload, or why it cannot be trusted. */
-function authenticate(body: Buffer, { keys }: CapsuleSettings): Buffer | string {
-  if (!keys) return body;
-  if (!isSignedImage(body)) return 'it is not signed';
-  const parts = tryParse(() => splitSignedImage(body));
-  if (parts instanceof FormatError) return parts.message;
-  return new KeyDatabase(keys).objection(parts.signature, parts.signed) ?? parts.payload;
+export const authenticatesCapsules = (platform: Platform, { authenticates }: CapsuleSettings): boolean =>
+  authenticates ||
+  (!uBootHas(platform.settings.profile, 'authenticatesByBuild') &&
+    new UBootState(platform).environment.has('capsule_authentication_enabled'));
+
+function trustedKeys(platform: Platform, { keys }: CapsuleSettings): readonly SignatureEntry[] {
+  const inTree = controlNode(platform, '/signature')?.properties.get('capsule-key');
+  if (!inTree || uBootHas(platform.settings.profile, 'capsuleKeyBuiltIn')) return keys;
+  const entries = tryParse(() => parseSignatureLists(inTree));
+  return entries instanceof FormatError ? [] : entries;
 }
 
-function findMismatch(image: CapsuleImage, settings: CapsuleSettings, edk2: boolean): string | undefined {
+/** The payload without its signature. U-Boot goes by the header's flag, and EDK II by what it finds. */
+function authenticate(
+  platform: Platform,
+  settings: CapsuleSettings,
+  image: CapsuleImage,
+): { payload: Buffer } | Refusal {
+  const { profile } = platform.settings;
+  const edk2 = profile.family === 'edk2';
+  const required = authenticatesCapsules(platform, settings);
+  const malformed = required && !edk2 ? 'EFI_SECURITY_VIOLATION' : 'EFI_INVALID_PARAMETER';
+  const signed = isSignedImage(image.body);
+  if (!(edk2 ? signed : image.marksSignature)) {
+    const reason = signed ? 'its header does not mark it as signed' : 'it is not signed';
+    return required ? { status: malformed, reason } : { payload: image.body };
+  }
+  const parts = tryParse(() => splitSignedImage(image.body));
+  if (parts instanceof FormatError) return { status: malformed, reason: parts.message };
+  if (!required) return parts;
+  const keys = trustedKeys(platform, settings);
+  const reason =
+    keys.length === 0
+      ? 'the firmware has no signature list to check it with'
+      : new KeyDatabase(keys).objection(parts.signature, parts.signed, profile);
+  return reason ? { status: 'EFI_SECURITY_VIOLATION', reason } : parts;
+}
+
+/** Why no driver of this firmware takes the image, if none does. */
+export function findMismatch(
+  { settings }: Platform,
+  { imageGuid }: CapsuleSettings,
+  image: CapsuleImage,
+): string | undefined {
+  const edk2 = settings.profile.family === 'edk2';
   if (!edk2 && image.headerVersion !== 3)
     return `U-Boot takes only image headers of version 3, not ${image.headerVersion}`;
-  if (image.typeGuid !== settings.imageGuid)
-    return `it is for the image ${image.typeGuid}, and this firmware is ${settings.imageGuid}`;
-  if (image.index !== IMAGE_INDEX || image.hardwareInstance !== 0)
-    return 'this firmware has no image of that index and instance';
-  return image.hasDependencies ? 'it has a dependency expression, which is not modelled' : undefined;
+  if (image.typeGuid !== imageGuid) return `it is for the image ${image.typeGuid}, and this firmware is ${imageGuid}`;
+  if (image.hardwareInstance !== 0 && (edk2 || image.hardwareInstance !== U_BOOT_INSTANCE))
+    return `it is for the hardware instance ${image.hardwareInstance}`;
+  return !edk2 && image.index !== IMAGE_INDEX ? `this firmware has no image of index ${image.index}` : undefined;
 }
 
 export function setImage(platform: Platform, settings: CapsuleSettings, image: CapsuleImage): Refusal | undefined {
   const edk2 = platform.settings.profile.family === 'edk2';
-  const mismatch = findMismatch(image, settings, edk2);
-  if (mismatch) return { status: 'EFI_UNSUPPORTED', reason: mismatch };
-
   const esrt = readEsrt(platform, settings);
   const record = (...state: number[]): void =>
     platform.variables.set(STATE_VARIABLE, pack(4, ...state), settings.imageGuid);
@@ -67,8 +122,14 @@ export function setImage(platform: Platform, settings: CapsuleSettings, image: C
     return refusal;
   };
 
-  const payload = authenticate(image.body, settings);
-  if (typeof payload === 'string') return fail({ status: 'EFI_SECURITY_VIOLATION', reason: payload }, 0, NOT_AUTHENTIC);
+  const authentic = authenticate(platform, settings, image);
+  if (isRefusal(authentic)) return fail(authentic, 0, NOT_AUTHENTIC);
+  const { payload } = authentic;
+  if (image.index !== IMAGE_INDEX) {
+    const reason = `this firmware has no image of index ${image.index}`;
+    return fail({ status: 'EFI_INVALID_PARAMETER', reason }, 0, WRONG_INDEX);
+  }
+  if (image.hasDependencies) throw new NotModelledError('it has a dependency expression, which is not modelled');
   const header = parsePayloadHeader(payload);
   if (!header && edk2)
     return fail({ status: 'EFI_ABORTED', reason: 'its payload has no version header' }, 0, UNREADABLE_VERSION);
@@ -77,7 +138,8 @@ export function setImage(platform: Platform, settings: CapsuleSettings, image: C
     const reason = `its version ${version} is below the lowest supported version, ${esrt.lowestVersion}`;
     return fail({ status: edk2 ? 'EFI_ABORTED' : 'EFI_INVALID_PARAMETER', reason }, version, VERSION_TOO_LOW);
   }
-  if (firmware.length > LARGEST_FIRMWARE) return { status: 'EFI_DEVICE_ERROR', reason: 'it is larger than the flash' };
+  if (firmware.length > LARGEST_FIRMWARE)
+    throw new NotModelledError(`its firmware has more than the limit of ${LARGEST_FIRMWARE} bytes`);
 
   writeFirmware(platform.flash, settings.banks, firmware);
   record(...(edk2 ? [version, lowestSupported, version, 0] : [version, 0, 0, 0]));

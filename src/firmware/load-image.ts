@@ -62,12 +62,12 @@ export function loadImage(platform: Platform, volume: Volume, path: string): Loa
 }
 
 export function checkImage(
-  { settings, variables }: Platform,
+  platform: Platform,
   volume: Volume,
   path: string,
   content: FileContent,
 ): LoadedImage | Refusal {
-  const { profile, arch, secureBoot } = settings;
+  const { profile, arch, secureBoot } = platform.settings;
   const edk2 = profile.family === 'edk2';
   // EDK II asks Secure Boot first, so a malformed file gets that answer.
   const malformed = secureBoot && edk2 ? profile.refusedImage : profile.malformedImage;
@@ -76,7 +76,7 @@ export function checkImage(
   const whole = readPe(content.data);
   if (whole instanceof FormatError && (edk2 || secureBoot))
     return { status: secureBoot ? profile.refusedImage : malformed, reason: whole.message };
-  const objection = secureBoot && verifyImage(pe, variables);
+  const objection = secureBoot && verifyImage(pe, platform);
   if (objection) return { status: profile.refusedImage, reason: `Secure Boot refuses it: ${objection}` };
   if (edk2 && (pe.subsystem < EFI_APPLICATION || pe.subsystem > LAST_EFI_SUBSYSTEM)) {
     return { status: profile.malformedImage, reason: 'it is not an EFI program' };

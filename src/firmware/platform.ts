@@ -7,8 +7,9 @@ import type { Variables } from './variables.js';
 
 export interface CapsuleSettings {
   readonly imageGuid: string;
-  /** Undefined where capsules are not authenticated. */
-  readonly keys: readonly SignatureEntry[] | undefined;
+  readonly authenticates: boolean;
+  /** They count unless U-Boot finds one in its control tree. */
+  readonly keys: readonly SignatureEntry[];
   readonly factoryVersion: number;
   readonly lowestVersion: number;
   readonly banks: 1 | 2;

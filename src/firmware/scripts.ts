@@ -6,7 +6,7 @@ import type { Exit } from './boot-services.js';
 import { defaultBootPath } from './platform.js';
 import type { Session } from './session.js';
 import { isRefusal } from './status.js';
-import { UBootState } from './u-boot-state.js';
+import { STOCK_ENVIRONMENT, UBootState } from './u-boot-state.js';
 import type { Volume } from './volume.js';
 
 /** Where there is no loader, the script is how this device boots, and passing over it would answer nothing. */
@@ -46,7 +46,9 @@ const STEERS_BOOT =
   /^(?!bootargs$)(boot|preboot|altboot|distro_|scan_|efi_|load_|extension_|skip_board_fixup|fdt_addr)/;
 
 export function passOverSavedEnvironment({ platform, emit }: Session): void {
-  const names = [...(new UBootState(platform).saved?.keys() ?? [])].filter((name) => STEERS_BOOT.test(name));
+  const names = [...(new UBootState(platform).saved ?? [])]
+    .filter(([name, value]) => STEERS_BOOT.test(name) && value !== STOCK_ENVIRONMENT.get(name))
+    .map(([name]) => name);
   if (names.length === 0) return;
   emit({
     type: 'assumption',

@@ -1,6 +1,3 @@
-// Image verification and the key databases: UEFI 2.10 chapter 32.
-import { createHash, type X509Certificate } from 'node:crypto';
-import { Bytes, newSourceId } from '../base/bytes.js';
 import { ContentCache, getOrCreate } from '../base/cache.js';
 import { FormatError, tryParse } from '../base/errors.js';
 import {
@@ -11,17 +8,8 @@ import {
   wrapSignature,
 } from '../formats/authentication.js';
 import { authenticodeHash, type ImageSignature, readSignatures } from '../formats/authenticode.js';
-import { DerNode } from '../formats/der.js';
 import type { PeImage } from '../formats/pe.js';
-import {
-  buildSignedData,
-  chainsTo,
-  parseCertificate,
-  parseSignedData,
-  type SignedData,
-  type Signer,
-  subjectOf,
-} from '../formats/pkcs7.js';
+import { buildSignedData, type Signer, subjectOf } from '../formats/pkcs7.js';
 import {
   buildSignatureLists,
   parseSignatureLists,
@@ -29,16 +17,14 @@ import {
   type SignatureEntry,
 } from '../formats/signature-list.js';
 import type { Variable } from '../formats/variable-store.js';
+import { KeyDatabase } from './key-database.js';
+import type { Platform } from './platform.js';
+import type { FirmwareProfile } from './profile.js';
 import type { Refusal } from './status.js';
 import { APPEND_WRITE, GLOBAL_VARIABLE, STORED, TIME_BASED_AUTHENTICATION, type Variables } from './variables.js';
 
-const IMAGE_SECURITY_DATABASE = 'D719B2CB-3D3A-4596-A3BC-DAD00E67656F';
+export const IMAGE_SECURITY_DATABASE = 'D719B2CB-3D3A-4596-A3BC-DAD00E67656F';
 const AUTHENTICATED = STORED | TIME_BASED_AUTHENTICATION;
-const CERTIFICATE_HASHES = {
-  sha256: SIGNATURE_TYPES.x509Sha256,
-  sha384: SIGNATURE_TYPES.x509Sha384,
-  sha512: SIGNATURE_TYPES.x509Sha512,
-};
 
 export const KEY_VARIABLES = ['PK', 'KEK', 'db', 'dbx'] as const;
 export type KeyVariable = (typeof KEY_VARIABLES)[number];
@@ -57,43 +43,6 @@ export const keyVariable = (name: KeyVariable, entries: readonly SignatureEntry[
   time,
 });
 
-export class KeyDatabase {
-  readonly id = newSourceId();
-  readonly certificates: readonly X509Certificate[];
-
-  constructor(readonly entries: readonly SignatureEntry[]) {
-    this.certificates = entries
-      .filter(({ type }) => type === SIGNATURE_TYPES.x509)
-      .map(({ data }) => tryParse(() => parseCertificate(data)))
-      .filter((certificate): certificate is X509Certificate => !(certificate instanceof FormatError));
-  }
-
-  has(type: string, prefix: Buffer): boolean {
-    return this.entries.some((entry) => entry.type === type && entry.data.subarray(0, prefix.length).equals(prefix));
-  }
-
-  hasHashOf(certificate: X509Certificate): boolean {
-    return Object.entries(CERTIFICATE_HASHES).some(
-      ([algorithm, type]) =>
-        this.entries.some((entry) => entry.type === type) &&
-        this.has(type, createHash(algorithm).update(DerNode.parse(certificate.raw).child(0).raw).digest()),
-    );
-  }
-
-  anchorsOf(signature: SignedData): X509Certificate[] {
-    return this.certificates.filter((certificate) => chainsTo(signature, certificate));
-  }
-
-  /** Why this database does not vouch for a detached signature over `data`, if it does not. */
-  objection(signature: Buffer, data: Buffer): string | undefined {
-    const signedData = tryParse(() => parseSignedData(signature));
-    if (signedData instanceof FormatError) return `its signature is malformed: ${signedData.message}`;
-    if (this.anchorsOf(signedData).length === 0)
-      return `it is signed by "${subjectOf(signedData.chain[0])}", which is not trusted`;
-    return signedData.covers(Bytes.of(data)) ? undefined : 'its signature does not match its content';
-  }
-}
-
 const EMPTY = new KeyDatabase([]);
 const databases = new WeakMap<Buffer, KeyDatabase>();
 
@@ -106,9 +55,9 @@ function readDatabase(variables: Variables, name: KeyVariable): KeyDatabase {
   });
 }
 
-function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase): string | null {
-  const hash = authenticodeHash(image);
-  const all = readSignatures(image);
+function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase, profile: FirmwareProfile): string | null {
+  const hash = authenticodeHash(image, 'sha256', !profile.sectionGaps);
+  const all = readSignatures(image, !profile.sectionGaps);
   const readable = all.filter((signature): signature is ImageSignature => !(signature instanceof FormatError));
   const intact = readable.filter((signature) => signature.intact).map(({ signedData }) => signedData);
 
@@ -117,11 +66,14 @@ function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase): string | null
     const revoked = dbx.anchorsOf(signature)[0] ?? signature.chain.find((link) => dbx.hasHashOf(link));
     if (revoked) return `the certificate "${subjectOf(revoked)}" is revoked in dbx`;
   }
-  const anchors = intact.flatMap((signature) => db.anchorsOf(signature));
+  const opinions = intact.map((signature) => db.vouchFor(signature, profile, 'db does not trust'));
+  const anchors = opinions.flatMap((opinion) => (typeof opinion === 'string' ? [] : opinion));
   if (db.has(SIGNATURE_TYPES.sha256, hash) || anchors.some((anchor) => !dbx.hasHashOf(anchor))) return null;
 
   if (anchors[0]) return `the certificate "${subjectOf(anchors[0])}" is revoked in dbx`;
-  if (intact[0]) return `it is signed by "${subjectOf(intact[0].chain[0])}", which db does not trust`;
+  if (typeof opinions[0] === 'string') return opinions[0];
+  if (!profile.sectionGaps && !hash.equals(authenticodeHash(image)))
+    return 'it has a gap between its sections, so this firmware hashes it otherwise than the signing tools do';
   if (readable.length > 0) return 'it was altered after it was signed: the signature does not match';
   return all[0] instanceof FormatError
     ? `its signature is malformed: ${all[0].message}`
@@ -131,11 +83,12 @@ function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase): string | null
 const verdicts = new ContentCache<string | null>();
 
 /** Why Secure Boot refuses the image, or null. */
-export function verifyImage(image: PeImage, variables: Variables): string | null {
+export function verifyImage(image: PeImage, { variables, settings: { profile } }: Platform): string | null {
   const db = readDatabase(variables, 'db');
   const dbx = readDatabase(variables, 'dbx');
-  return verdicts.get(`${db.id}/${dbx.id}/${image.bytes.key}`, () => {
-    const verdict = tryParse(() => judge(image, db, dbx));
+  const rules = [profile.sectionGaps, profile.checksSigningTime, profile.checksIssuers, profile.ecdsa];
+  return verdicts.get(`${db.id}/${dbx.id}/${rules}/${image.bytes.key}`, () => {
+    const verdict = tryParse(() => judge(image, db, dbx, profile));
     return verdict instanceof FormatError ? verdict.message : verdict;
   });
 }
@@ -163,12 +116,13 @@ export function signKeyUpdate(
 
 /** SetVariable for a key database: PK guards them all, and KEK guards db and dbx too. */
 export function applyKeyUpdate(
-  variables: Variables,
+  platform: Platform,
   name: KeyVariable,
   update: Buffer,
   append: boolean,
-  secureBoot: boolean,
 ): Refusal | undefined {
+  const { variables } = platform;
+  const { secureBoot, profile } = platform.settings;
   const refuse = (reason: string): Refusal => ({ status: 'EFI_SECURITY_VIOLATION', reason });
   const parsed = tryParse(() => {
     const parts = parseVariableUpdate(update);
@@ -181,7 +135,7 @@ export function applyKeyUpdate(
   const trusted = new KeyDatabase(guards.flatMap((guard) => readDatabase(variables, guard).entries));
   const setupMode = !secureBoot && !variables.get('PK');
   const signed = signedPartOfUpdate(name, guidOf(name), attributesOf(append), time, data);
-  const objection = setupMode ? undefined : trusted.objection(signature, signed);
+  const objection = setupMode ? undefined : trusted.objection(signature, signed, profile);
   if (objection)
     return refuse(`${objection} (${guards.join(' or ')} must sign it, for this variable and this kind of write)`);
   const newer = readEfiTime(time) > lastUpdateTime(variables, name);
@@ -192,5 +146,12 @@ export function applyKeyUpdate(
   variables.put(
     keyVariable(name, [...kept.entries, ...added], newer ? time : variables.find(name, guidOf(name))?.time),
   );
+  if (name === 'PK' && (setupMode || secureBoot) && (variables.get('PK') !== undefined) !== secureBoot) {
+    platform.assume({
+      code: 'secure-boot-unchanged',
+      message: `Secure Boot is taken to stay ${secureBoot ? 'on, although PK is deleted' : 'off, although PK is enrolled'}.`,
+      fix: 'Describe the device as it is afterwards, in a scenario of its own.',
+    });
+  }
   return undefined;
 }

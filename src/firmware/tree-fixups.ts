@@ -16,7 +16,7 @@ import {
 import { applyOverlay, MissingLabel, type Overlaid } from '../formats/overlay.js';
 import type { DeviceTree } from './boot-services.js';
 import type { Emit } from './events.js';
-import type { Platform, TreeEdit } from './platform.js';
+import { type Platform, STAND_IN_TREE, type TreeEdit } from './platform.js';
 import type { FirmwareProfile } from './profile.js';
 import type { Refusal } from './status.js';
 import { uBootHas } from './u-boot-releases.js';
@@ -35,6 +35,11 @@ export const readTree = (data: Buffer): DeviceTreeNode | FormatError =>
     const problem = headerProblem(data);
     return problem ? new FormatError(problem) : tryParse(() => parseDeviceTree(data));
   });
+
+export function isStandIn(data: Buffer): boolean {
+  const root = readTree(data);
+  return !(root instanceof FormatError) && root.properties.has(STAND_IN_TREE);
+}
 
 export function tryOverlay(profile: FirmwareProfile, tree: Buffer, overlay: Buffer): Overlaid | FormatError {
   const keepsPhandles = uBootHas(profile, 'keepsPhandles');

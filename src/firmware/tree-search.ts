@@ -1,5 +1,6 @@
 // Which device tree the firmware offers a program, and the overlays that its script applies on the way.
 import { FormatError, InputError } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
 import { MIB } from '../base/units.js';
 import { isDirectory } from '../disk/fat/volume.js';
 import { headerProblem } from '../formats/device-tree.js';
@@ -13,7 +14,7 @@ import { UBootState } from './u-boot-state.js';
 import type { Volume } from './volume.js';
 
 /** As much as standard boot loads, and twice what Linux takes on arm64. */
-export const LARGEST_TREE = 4 * MIB;
+export const LARGEST_TREE = LIMITS.deviceTreeMiB * MIB;
 const SCRIPT_FOLDERS = ['/', '/dtb/', '/dtb/current/'];
 const STANDARD_FOLDERS = ['/dtb/', '/', '/dtb/current/'];
 
@@ -27,7 +28,7 @@ function readFile(volume: Volume, path: string): Buffer | undefined {
   if (!file || isDirectory(file)) return undefined;
   if (file.entry.size > LARGEST_TREE)
     throw new InputError(
-      `${volume.ref.label}${path} is beyond the limit of ${LARGEST_TREE / MIB} MiB for a device tree`,
+      `${volume.ref.label}${path} is beyond the limit of ${LIMITS.deviceTreeMiB} MiB for a device tree`,
     );
   return volume.fat.read(file).data.read();
 }

@@ -8,6 +8,8 @@ export const U_BOOT_RELEASES = [2021, 2022, 2023, 2024, 2025, 2026]
 const CHANGES = {
   /** The variable capsule_authentication_enabled is no longer looked at. */
   authenticatesByBuild: ['2021.07', false],
+  /** `efidebug boot add` needs -b. */
+  bootAddNeedsFlag: ['2021.07', false],
   /** OsIndications must have 8 bytes. */
   checksIndicationsSize: ['2022.01', false],
   resetsAfterCapsules: ['2022.04', true],

@@ -6,16 +6,24 @@ import { NON_VOLATILE } from './variables.js';
 const PRIVATE = '00000000-0000-0000-0000-000000000000';
 const SAVED = 'uboot.env';
 const CURRENT = 'environment';
-/** Where the control tree is, and the default place for a file, as on QEMU for arm64. */
-export const CONTROL_TREE_ADDRESS = 0x4000_0000;
-const LOAD_ADDRESS = 0x4020_0000;
+const WORKING_TREE = 'working tree';
+/** Near the top of memory, where U-Boot moves it. */
+const CONTROL_TREE_ADDRESS = 0x7edb_0000;
 
 type Environment = ReadonlyMap<string, string>;
 
-const STOCK_ENVIRONMENT = Object.entries({
-  fdtcontroladdr: CONTROL_TREE_ADDRESS.toString(16),
-  loadaddr: `0x${LOAD_ADDRESS.toString(16)}`,
-});
+/** The addresses that boards usually name. */
+export const STOCK_ENVIRONMENT: Environment = new Map(
+  Object.entries({
+    fdtcontroladdr: CONTROL_TREE_ADDRESS.toString(16),
+    loadaddr: '0x40200000',
+    scriptaddr: '0x40200000',
+    kernel_addr_r: '0x40400000',
+    fdt_addr_r: '0x43000000',
+    fdtoverlay_addr_r: '0x43800000',
+    ramdisk_addr_r: '0x44000000',
+  }),
+);
 
 const encode = (environment: Environment): Buffer => Buffer.from(JSON.stringify([...environment]));
 const decode = (data: Buffer | undefined): Environment | undefined => data && new Map(JSON.parse(data.toString()));
@@ -58,6 +66,16 @@ export class UBootState {
 
   write(address: number, data: Buffer): void {
     this.platform.variables.set(`memory ${address}`, data, PRIVATE, 0);
+  }
+
+  /** The address that `fdt addr` has chosen. */
+  get workingTree(): number | undefined {
+    const data = this.platform.variables.get(WORKING_TREE, PRIVATE);
+    return data && Number(data.toString());
+  }
+
+  set workingTree(address: number) {
+    this.platform.variables.set(WORKING_TREE, Buffer.from(String(address)), PRIVATE, 0);
   }
 
   /** The tree that describes the board to the firmware itself. */

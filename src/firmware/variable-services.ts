@@ -1,4 +1,5 @@
 // SetVariable as programs see it, and the variables that the firmware sets itself: UEFI 2.10 sections 3.3 and 8.2.
+import { NotModelledError } from '../base/errors.js';
 import { pack } from '../formats/integers.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { Platform } from './platform.js';
@@ -42,7 +43,8 @@ export function indicate(variables: Variables, bit: number, wanted = true): void
 }
 
 /** Empty data, or no attributes, delete. */
-export function setVariable({ variables, settings }: Platform, variable: Variable): Refusal | undefined {
+export function setVariable(platform: Platform, variable: Variable): Refusal | undefined {
+  const { variables, settings } = platform;
   const { name, guid, data } = variable;
   const invalid = (reason: string): Refusal => ({ status: 'EFI_INVALID_PARAMETER', reason });
   const append = (variable.attributes & APPEND_WRITE) !== 0;
@@ -56,9 +58,11 @@ export function setVariable({ variables, settings }: Platform, variable: Variabl
   const database = keyVariableOf(name, guid);
   if (database) {
     return attributes & TIME_BASED_AUTHENTICATION
-      ? applyKeyUpdate(variables, database, data, append, settings.secureBoot)
+      ? applyKeyUpdate(platform, database, data, append)
       : invalid(`${name} needs a signed update`);
   }
+  if (attributes & TIME_BASED_AUTHENTICATION)
+    throw new NotModelledError(`${name}: authenticated variables other than PK, KEK, db and dbx are not modelled`);
 
   const existing = variables.find(name, guid);
   const deletes = attributes === 0 || (data.length === 0 && !append);

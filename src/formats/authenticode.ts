@@ -4,10 +4,11 @@ import { ContentCache } from '../base/cache.js';
 import { digest } from '../base/checksums.js';
 import { FormatError, tryParse } from '../base/errors.js';
 import { alignUp } from '../base/ranges.js';
+import { parseSignature, type Signature } from './authentication.js';
 import { der, derAlgorithm, derOid, TAG } from './der.js';
 import { pack } from './integers.js';
 import { type PeImage, parsePe } from './pe.js';
-import { buildSignedData, digestName, OID, parseSignedData, type SignedData, type Signer } from './pkcs7.js';
+import { buildSignedData, digestName, OID, type Signer } from './pkcs7.js';
 
 const SPC_INDIRECT_DATA = '1.3.6.1.4.1.311.2.1.4';
 const SPC_PE_IMAGE_DATA = '1.3.6.1.4.1.311.2.1.15';
@@ -15,42 +16,60 @@ const WIN_CERT_REVISION = 0x0200;
 const WIN_CERT_TYPE_PKCS_SIGNED_DATA = 2;
 const WIN_CERT_TYPE_EFI_GUID = 0x0ef1;
 
-/** All of the file but its checksum and its signatures, with the sections in file order. */
-function hashedBytes({ bytes, checksumOffset, certificates, sizeOfHeaders, sections }: PeImage): Bytes {
+/** Where FileAlignment is, from the checksum. */
+const FILE_ALIGNMENT = -28;
+
+/**
+ * All of the file but its checksum and its signatures, with the sections in file order. What follows them is found by
+ * adding up their sizes, so after a gap some bytes count twice. U-Boot drops a part that overlaps an earlier one.
+ */
+function hashedBytes(
+  { bytes, checksumOffset, certificates, sizeOfHeaders, sections }: PeImage,
+  asUBoot: boolean,
+): Bytes {
   const between = (start: number, end: number): Bytes => bytes.slice(start, Math.max(0, end - start));
   const parts = [between(0, checksumOffset), between(checksumOffset + 4, certificates?.entryOffset ?? sizeOfHeaders)];
   if (certificates) parts.push(between(certificates.entryOffset + 8, sizeOfHeaders));
-  let hashed = sizeOfHeaders;
+  const alignment = (asUBoot && bytes.read(checksumOffset + FILE_ALIGNMENT, 4).readUInt32LE()) || 1;
+  let [hashed, reached] = [sizeOfHeaders, sizeOfHeaders];
+  const add = (start: number, end: number): void => {
+    if (end <= start || (asUBoot && start < reached)) return;
+    parts.push(between(start, end));
+    reached = end;
+  };
   for (const { offset, size } of sections.toSorted((a, b) => a.offset - b.offset)) {
-    parts.push(bytes.slice(offset, size));
-    hashed += size;
+    add(offset, offset + alignUp(size, alignment));
+    hashed += alignUp(size, alignment);
   }
   if (hashed > 2 * bytes.size) throw new FormatError('its sections overlap');
-  return Bytes.concat([...parts, between(hashed, bytes.size - (certificates?.size ?? 0))]);
+  add(hashed, bytes.size - (certificates?.size ?? 0));
+  return Bytes.concat(parts);
 }
 
 const hashes = new ContentCache<Buffer>();
 
-export const authenticodeHash = (image: PeImage, algorithm = 'sha256'): Buffer =>
-  hashes.get(algorithm + image.bytes.key, () => digest(algorithm, hashedBytes(image)));
+export const authenticodeHash = (image: PeImage, algorithm = 'sha256', asUBoot = false): Buffer =>
+  hashes.get(`${algorithm}/${asUBoot}/${image.bytes.key}`, () => digest(algorithm, hashedBytes(image, asUBoot)));
 
 export interface ImageSignature {
-  readonly signedData: SignedData;
+  readonly signedData: Signature;
   /** False if the image was changed after signing, or the signature was. */
   readonly intact: boolean;
 }
 
-function readSignature(image: PeImage, encoded: Buffer): ImageSignature {
-  const signedData = parseSignedData(encoded);
+function readSignature(image: PeImage, encoded: Buffer, asUBoot: boolean): ImageSignature {
+  const signedData = parseSignature(encoded);
   const { content } = signedData;
   if (!content) throw new FormatError('it names no image hash');
   const digestInfo = content.child(1);
-  const sameImage = digestInfo.child(1).content.equals(authenticodeHash(image, digestName(digestInfo.child(0))));
+  const sameImage = digestInfo
+    .child(1)
+    .content.equals(authenticodeHash(image, digestName(digestInfo.child(0)), asUBoot));
   return { signedData, intact: sameImage && signedData.covers(Bytes.of(content.content)) };
 }
 
 /** Each signature, or why it cannot be read. Throws if the table that holds them is itself malformed. */
-export function readSignatures(image: PeImage): (ImageSignature | FormatError)[] {
+export function readSignatures(image: PeImage, asUBoot = false): (ImageSignature | FormatError)[] {
   if (!image.certificates?.size) return [];
   const table = image.bytes.read(image.certificates.offset, image.certificates.size);
   const signatures = [];
@@ -60,7 +79,7 @@ export function readSignatures(image: PeImage): (ImageSignature | FormatError)[]
     const type = table.readUInt16LE(at + 6);
     if (type === WIN_CERT_TYPE_PKCS_SIGNED_DATA || type === WIN_CERT_TYPE_EFI_GUID) {
       const encoded = table.subarray(at + (type === WIN_CERT_TYPE_EFI_GUID ? 24 : 8), at + length);
-      signatures.push(tryParse(() => readSignature(image, encoded)));
+      signatures.push(tryParse(() => readSignature(image, encoded, asUBoot)));
     }
     at += alignUp(length, 8);
   }

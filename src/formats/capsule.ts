@@ -20,26 +20,38 @@ export interface CapsuleImage {
   readonly typeGuid: string;
   readonly index: number;
   readonly hardwareInstance: number;
+  readonly marksSignature: boolean;
   readonly hasDependencies: boolean;
   readonly body: Buffer;
 }
 
-export function parseCapsuleHeader(file: Buffer): { guid: string; totalSize: number; body: Buffer } {
+export interface Capsule {
+  readonly guid: string;
+  readonly flags: number;
+  readonly totalSize: number;
+  readonly body: Buffer;
+}
+
+export class UnknownVersion extends FormatError {}
+
+export function parseCapsuleHeader(file: Buffer): Capsule {
   const totalSize = file.readUInt32LE(24);
   const headerSize = file.readUInt32LE(16);
   if (totalSize > file.length) throw new FormatError(`it is cut short: ${file.length} of ${totalSize} bytes`);
   if (headerSize < CAPSULE_HEADER || headerSize > totalSize) throw new FormatError('its header size is wrong');
-  return { guid: readGuid(file), totalSize, body: file.subarray(headerSize, totalSize) };
+  return { guid: readGuid(file), flags: file.readUInt32LE(20), totalSize, body: file.subarray(headerSize, totalSize) };
 }
 
+export const countDrivers = (body: Buffer): number => body.readUInt16LE(4);
+
 export function parseCapsuleImages(body: Buffer): CapsuleImage[] {
-  if (body.readUInt32LE() !== 1) throw new FormatError('its FMP header has an unknown version');
-  const drivers = body.readUInt16LE(4);
+  if (body.readUInt32LE() !== 1) throw new UnknownVersion('its FMP header has an unknown version');
+  const drivers = countDrivers(body);
   return Array.from({ length: body.readUInt16LE(6) }, (_, item) => {
     const image = body.subarray(readU64(body, 8 + 8 * (drivers + item)));
     const headerVersion = image.readUInt32LE();
     const start = IMAGE_HEADER_SIZES[headerVersion];
-    if (!start) throw new FormatError(`its image header has the unknown version ${headerVersion}`);
+    if (!start) throw new UnknownVersion(`its image header has the unknown version ${headerVersion}`);
     const end = start + image.readUInt32LE(24);
     if (end > image.length) throw new FormatError('its image runs past its end');
     return {
@@ -47,6 +59,7 @@ export function parseCapsuleImages(body: Buffer): CapsuleImage[] {
       typeGuid: readGuid(image, 4),
       index: image.readUInt8(20),
       hardwareInstance: headerVersion >= 2 ? readU64(image, 32) : 0,
+      marksSignature: headerVersion >= 3 && (image.readUInt8(40) & 1) !== 0,
       hasDependencies: headerVersion >= 3 && (image.readUInt8(40) & 2) !== 0,
       body: image.subarray(start, end),
     };

@@ -17,8 +17,6 @@ import {
 
 const PHANDLE_NAMES = ['phandle', 'linux,phandle'];
 const INVALID_PHANDLE = 0xffffffff;
-/** Nodes and properties together. */
-const LARGEST_OVERLAY = 10_000;
 
 export class MissingLabel extends FormatError {
   constructor(
@@ -191,8 +189,8 @@ export interface Overlaid {
 export function applyOverlay(tree: Buffer, file: Buffer, keepsPhandles = false): Overlaid {
   const base = parseDeviceTree(tree);
   const overlay = parseDeviceTree(Buffer.from(file));
-  if (allNodes(overlay).reduce((sum, { node }) => sum + 1 + node.properties.size, 0) > LARGEST_OVERLAY)
-    throw new InputError(`an overlay has more than the limit of ${LARGEST_OVERLAY} nodes and properties`);
+  if (allNodes(overlay).reduce((sum, { node }) => sum + 1 + node.properties.size, 0) > LIMITS.overlayItems)
+    throw new InputError(`an overlay has more than the limit of ${LIMITS.overlayItems} nodes and properties`);
 
   const highest = allNodes(base).reduce((most, { node }) => Math.max(most, phandleOf(node)), 0);
   const local = localReferences(overlay);

@@ -4,9 +4,17 @@ import { FormatError, InputError, tryParse } from '../base/errors.js';
 import { readSmallFile } from '../disk/host-files.js';
 import type { StartedKernel } from '../firmware/boot-services.js';
 import { type NamedFile, STAND_IN_TREE, type TreeEdit, type TreeSettings } from '../firmware/platform.js';
-import { readTree } from '../firmware/tree-fixups.js';
+import { isStandIn, readTree } from '../firmware/tree-fixups.js';
 import { LARGEST_TREE } from '../firmware/tree-search.js';
-import { buildDeviceTree, cells, findNode, firstCompatible, newNode, strings } from '../formats/device-tree.js';
+import {
+  buildDeviceTree,
+  cells,
+  findNode,
+  firstCompatible,
+  headerProblem,
+  newNode,
+  strings,
+} from '../formats/device-tree.js';
 import { type HostPath, listOf } from './host-path.js';
 import type { DeviceOptions } from './schema/device.js';
 import type { PropertyValue, TreeExpectation } from './schema/firmware.js';
@@ -85,10 +93,8 @@ const UNKNOWN_TREE = "the kernel gets the firmware's own tree, of which only the
 export function treeOfKernel(kernel: StartedKernel | undefined): Buffer | undefined {
   const data = kernel?.deviceTreeData;
   if (kernel && !data) throw new InputError('--dtb-out: the kernel gets no device tree');
-  const root = data && readTree(data);
-  if (root && !(root instanceof FormatError) && root.properties.has(STAND_IN_TREE))
-    throw new InputError(`--dtb-out: ${UNKNOWN_TREE}`);
-  return root && !(root instanceof FormatError) ? data.subarray(0, data.readUInt32BE(4)) : data;
+  if (data && isStandIn(data)) throw new InputError(`--dtb-out: ${UNKNOWN_TREE}`);
+  return data && !headerProblem(data) ? data.subarray(0, data.readUInt32BE(4)) : data;
 }
 
 type Check = (key: string, expected: unknown, actual: unknown, holds: boolean) => void;

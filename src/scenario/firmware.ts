@@ -10,12 +10,14 @@ import { type FirmwareProfile, PROFILES, QEMU_COMPATIBLE } from '../firmware/pro
 import { uBootHas } from '../firmware/u-boot-releases.js';
 import { type Arch, isX86 } from '../formats/pe.js';
 import { treesOf } from './device-trees.js';
-import { listOf, TEST_KEY_PREFIX } from './host-path.js';
+import { type KeyReference, listOf, TEST_KEY_PREFIX } from './host-path.js';
 import { readKey } from './keys.js';
 import type { DeviceOptions } from './schema/device.js';
 
 /** Of U-Boot's own test firmware on QEMU for AArch64. */
 const DEFAULT_IMAGE_GUID = '058B7D83-50D5-4C47-A195-60D86AD341C4';
+/** Of every board's raw image, in U-Boot's early releases. */
+const SHARED_IMAGE_GUID = 'E2BB9C06-70E9-4B14-97A3-5A7913176E3F';
 export const CAPSULE_TEST_KEY = 'capsule';
 
 /** The firmware that the options name, or that one of them implies. */
@@ -69,15 +71,16 @@ function profileOf(options: DeviceOptions, usual: FirmwareProfile['name']): Firm
   };
 }
 
-function capsulesOf({ capsules }: DeviceOptions): CapsuleSettings | undefined {
+function capsulesOf({ capsules }: DeviceOptions, profile: FirmwareProfile): CapsuleSettings | undefined {
   if (!capsules) return undefined;
   const given = capsules === true ? {} : capsules;
+  const authenticates = given.authenticate ?? true;
   return {
-    imageGuid: given['image-guid']?.toUpperCase() ?? DEFAULT_IMAGE_GUID,
-    keys:
-      given.authenticate === false
-        ? undefined
-        : listOf(given.key ?? TEST_KEY_PREFIX + CAPSULE_TEST_KEY).flatMap(readKey),
+    imageGuid:
+      given['image-guid']?.toUpperCase() ??
+      (uBootHas(profile, 'ownImageGuid') ? DEFAULT_IMAGE_GUID : SHARED_IMAGE_GUID),
+    authenticates,
+    keys: listOf<KeyReference>(given.key ?? (authenticates ? TEST_KEY_PREFIX + CAPSULE_TEST_KEY : [])).flatMap(readKey),
     factoryVersion: given.version ?? 1,
     lowestVersion: given['lowest-version'] ?? 0,
     banks: given.banks ?? 1,
@@ -103,7 +106,7 @@ export function firmwareOf(
     compatible,
     trees,
     environment: new Map(environment.filter((entry): entry is [string, string] => entry[1] !== undefined)),
-    capsules: capsulesOf(options),
+    capsules: capsulesOf(options, profile),
     efibootmgr: options.efibootmgr,
     chosenBecause,
   };

@@ -1,6 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Bytes } from '../../src/base/bytes.js';
+import { probeSection } from '../../src/bootloader/stand-ins.js';
 import { signPe } from '../../src/formats/authenticode.js';
+import { buildPe } from '../../src/formats/pe.js';
 import { testKey } from '../../src/formats/test-keys.js';
 import {
   deviceAfter,
@@ -92,4 +94,50 @@ it('systemd-stub refuses an inner kernel whose image version is 0', async () => 
 it('the firmware starts a unified image with no bootloader', async () => {
   const esp = { files: { 'EFI/BOOT/BOOTX64.EFI': hexOf(ebgImage('alone')) } };
   expect(await firstBoot(twoSlots([], { esp }))).toMatchObject({ outcome: 'started', args: 'alone' });
+});
+
+describe('the versions of systemd-stub', () => {
+  const text = (name, content) => [name, Bytes.of(Buffer.from(content))];
+  const PROFILES = [text('.profile', 'ID=a'), text('.profile', 'ID=b'), text('.cmdline', 'second')];
+
+  async function boot(release, args, sections = PROFILES, ...steps) {
+    const magic = release ? [text('.sdmagic', `#### LoaderInfo: systemd-stub ${release}-1 ####`)] : [];
+    const image = buildPe('x64', [
+      probeSection('x64'),
+      ...magic,
+      text('.cmdline', 'shared'),
+      ['.linux', plainKernel()],
+      ...sections,
+    ]);
+    const [first] = (await deviceAfter(withKernel(image, { args }), ...steps, 'power-on')).boots;
+    const assumed = eventsOf(first, 'assumption').flatMap(({ code }) => (code.startsWith('stub') ? code : []));
+    return [first.args ?? first.status, ...assumed];
+  }
+
+  it.each([
+    [257, '', ['shared']],
+    [257, '@0', ['shared']],
+    [257, '@1', ['second']],
+    [257, '@1 given', ['given']],
+    [257, '@1x', ['@1x']],
+    [257, '@2', ['EFI_NOT_FOUND']],
+    [252, '@1', ['@1']],
+    [252, 'a\tb  ', ['a b']],
+    [300, '@1', ['second', 'stub-version-unknown']],
+    [undefined, '@1', ['@1', 'stub-version-unknown']],
+  ])('%s with the options "%s" gives %j', async (release, args, expected) => {
+    expect(await boot(release, args)).toEqual(expected);
+  });
+
+  it('a section that we do not know is an assumption', async () => {
+    expect(await boot(257, '', [text('.efifw', 'x')])).toEqual(['shared', 'stub-section-unknown']);
+  });
+
+  it('add-ons are an assumption where the stub looks for them', async () => {
+    const addon = { write: { file: 'BOOT1/K.EFI.extra.d/a.addon.efi', text: 'x' } };
+    expect([await boot(252, '', [], addon), await boot(254, '', [], addon)]).toEqual([
+      ['shared'],
+      ['shared', 'stub-addons-ignored'],
+    ]);
+  });
 });

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { NotModelledError } from '../../src/base/errors.js';
 import { BootEntries } from '../../src/firmware/boot-entries.js';
 import { runFirmware } from '../../src/firmware/firmware.js';
 import { deviceAfter, eventsOf, openSimulation, twoSlots } from '../support/devices.js';
@@ -18,6 +19,8 @@ function machine(firmware, more = {}) {
 }
 
 const entry = (number, file) => ({ run: `efibootmgr -C -b ${number} -L ${file} -l \\${file}.efi` });
+/** The roots of these disks are not the subject here. */
+const codesOf = (boot) => eventsOf(boot, 'assumption').flatMap(({ code }) => (code.startsWith('root') ? [] : code));
 const run = (line) => ({ run: line });
 const listing = (device) => device.step(run('efibootmgr')).command.stdout;
 const startedBy = async (options, ...steps) => (await deviceAfter(options, ...steps, 'power-on')).system;
@@ -182,4 +185,93 @@ it('the boot watchdog ends a hang before ExitBootServices, and not one after it'
       })
     ).boots.at(-1).cause;
   expect([await resetBy('hang-early'), await resetBy('hang')]).toEqual(['boot-watchdog', 'reboot']);
+});
+
+describe('entries that are passed over', () => {
+  /** Boot0001 first and then Boot0002, after `edit` has changed the former. */
+  async function bootWith(firmware, edit, ...steps) {
+    const { board, device, take } = await openSimulation(machine(firmware));
+    for (const step of [entry(1, 'one'), entry(2, 'two'), run('efibootmgr -o 1,2'), ...steps]) take(step);
+    const entries = new BootEntries(board.variables);
+    entries.set(1, { ...entries.get(1), ...edit });
+    take('power-on');
+    return [device.lastBoot.system, codesOf(device.lastBoot)];
+  }
+
+  it('U-Boot skips an inactive BootNext', async () => {
+    expect(await bootWith('u-boot', { attributes: 0 }, run('efibootmgr -n 1'))).toEqual(['two', []]);
+  });
+
+  it('OVMF skips an application, and U-Boot does not', async () => {
+    expect(await bootWith('ovmf', { attributes: 0x101 })).toEqual(['two', []]);
+    expect(await bootWith('u-boot', { attributes: 0x101 })).toEqual(['one', []]);
+  });
+
+  it('one that names no file and no partition is an assumption', async () => {
+    expect(await bootWith('ovmf', { partition: undefined, path: undefined })).toEqual([
+      'two',
+      ['boot-entry-passed-over'],
+    ]);
+  });
+
+  it('a BootNext that is not 2 bytes long is not used', async () => {
+    expect(await bootWith('u-boot', {}, run('setenv -e -nv -bs -rt BootNext =0x00000002'))).toEqual(['one', []]);
+  });
+});
+
+describe('scripts', () => {
+  const write = (file, text) => ({ write: { file: `ESP/${file}`, text } });
+  const BROKEN = { remove: 'BOOT1/K.EFI' };
+  const bootAfter = async (firmware, ...steps) => (await deviceAfter(machine(firmware), ...steps, 'power-on')).boots[0];
+
+  it.each([
+    ['boot.scr', 'boot-script-ignored'],
+    ['boot.scr.uimg', 'boot-script-ignored'],
+    ['boot/extlinux/extlinux.conf', 'boot-script-ignored'],
+    ['ubootefi.var', 'u-boot-store-ignored'],
+  ])('%s beside a loader is an assumption', async (file, code) => {
+    const boot = await bootAfter('u-boot', write(file, 'x'));
+    expect([boot.outcome, codesOf(boot)]).toEqual(['started', [code]]);
+  });
+
+  it.each([
+    ['u-boot', 'boot.scr', 'AA64'],
+    ['ovmf', 'startup.nsh', 'X64'],
+  ])('on %s, a disk that has %s and no loader is not modelled', async (firmware, file, arch) => {
+    const steps = [write(file, 'map -r'), { remove: `ESP/EFI/BOOT/BOOT${arch}.EFI` }];
+    await expect(bootAfter(firmware, ...steps)).rejects.toThrow(NotModelledError);
+  });
+
+  it('the shell starts the programs that startup.nsh names', async () => {
+    const boot = await bootAfter(
+      'ovmf',
+      BROKEN,
+      write('startup.nsh', '@echo -off\r\nfs0:\\bad.efi\nFS0:\none.efi quiet # why'),
+    );
+    expect([boot.system, boot.args, codesOf(boot)]).toEqual(['one', 'one.efi quiet', ['shell-assumed']]);
+  });
+
+  it('startup.nsh counts only once the shell opens, and ends at a command that we do not know', async () => {
+    const script = write('startup.nsh', 'connect -r\nfs0:\\one.efi');
+    expect(codesOf(await bootAfter('ovmf', script))).toEqual([]);
+    expect(codesOf(await bootAfter('ovmf', BROKEN, script))).toEqual(['shell-assumed', 'boot-script-ignored']);
+  });
+});
+
+it('a program that asks for the setup gets the menu at the next boot, once', async () => {
+  const { board, device, take } = await openSimulation(machine('ovmf'));
+  expect(
+    runFirmware(
+      board,
+      1,
+      (_image, _options, services) => services.resetToSetup(),
+      () => {},
+    ).exit.kind,
+  ).toBe('reset');
+  take('power-on');
+  take('power-cycle');
+  expect(device.boots.map(({ events, outcome }) => events.at(-1).ends === 'menu' || outcome)).toEqual([
+    true,
+    'started',
+  ]);
 });

@@ -177,3 +177,9 @@ it.each([
     new RegExp(`bad.key: .*${cause}`),
   );
 });
+
+it('enrolling PK would turn Secure Boot on, and that it does not is an assumption', async () => {
+  const device = await deviceAfter({ layout: 'isar-cip-core' }, 'power-on');
+  const { assumptions } = device.step({ 'update-keys': { variable: 'PK', replace: 'test-key:pk' } });
+  expect(assumptions.map(({ code }) => code)).toEqual(['secure-boot-unchanged']);
+});

@@ -1,6 +1,8 @@
+import { X509Certificate } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { Bytes } from '../../src/base/bytes.js';
 import { signPe } from '../../src/formats/authenticode.js';
+import { parsePe } from '../../src/formats/pe.js';
 import { testKey } from '../../src/formats/test-keys.js';
 import { deviceAfter, eventsOf, firstBoot, openSimulation, twoSlots } from '../support/devices.js';
 import { scratch } from '../support/files.js';
@@ -144,5 +146,75 @@ it("Debian's 0.13 rolls an unsigned update back within one power-on, as QEMU con
   expect(folder.ebgsim('crosscheck twice.json --json').json()).toMatchObject({
     agrees: true,
     boots: [{ real: { probeArgs: 'sys=A' } }],
+  });
+});
+
+describe('what sbsign accepts and firmware may not', () => {
+  /** The firmware starts the image itself, so that one signature decides. */
+  async function verdict(image, certificate, firmware, traits) {
+    const esp = { files: { 'EFI/BOOT/BOOTX64.EFI': { from: image } } };
+    const boot = await firstBoot({ ...twoSlots([], { esp }), db: certificate.crt, firmware, arch: 'x64', traits });
+    return eventsOf(boot, 'load-failed')[0]?.reason ?? boot.outcome;
+  }
+
+  /** `request` and `extensions` are for openssl. */
+  function certify(name, { request = ['rsa:2048'], issuer, extensions = '', days = 30 }) {
+    const [key, crt, csr] = ['key', 'crt', 'csr'].map((ending) => path(`${name}.${ending}`));
+    tool('openssl', ['req', '-newkey', ...request, '-nodes', '-subj', `/CN=${name}`, '-keyout', key, '-out', csr]);
+    const authority = issuer ? ['-CA', issuer.crt, '-CAkey', issuer.key] : ['-signkey', key];
+    const more = extensions ? ['-extfile', put('more.ext', extensions)] : [];
+    tool('openssl', ['x509', '-req', '-in', csr, ...authority, '-days', days, ...more, '-out', crt]);
+    return { key, crt };
+  }
+
+  it('U-Boot refuses a gap between sections', async () => {
+    const last = parsePe(Bytes.of(read(UKI))).sections.at(-1);
+    const gapped = edited(UKI, (data) => {
+      const moved = Buffer.concat([data.subarray(0, last.offset), Buffer.alloc(4096), data.subarray(last.offset)]);
+      moved.writeUInt32LE(last.offset + 4096, moved.indexOf(`${last.name}\0`) + 20);
+      return moved;
+    });
+    const image = sign(gapped, vendor);
+    expect(attempt('sbverify', ['--cert', vendor.crt, image]).status).toBe(0);
+    expect(await verdict(image, vendor, 'u-boot')).toContain('gap between its sections');
+    expect(await verdict(image, vendor, 'u-boot', { 'section-gaps': true })).toBe('started');
+    expect([await verdict(image, vendor, 'ovmf'), await verdict(SIGNED, vendor, 'u-boot')]).toEqual([
+      'started',
+      'started',
+    ]);
+  });
+
+  it("U-Boot refuses a signing time outside the certificate's validity", async () => {
+    // A certificate that starts in 2049. Nobody checks the signature on a trusted certificate itself.
+    const der = Buffer.from(new X509Certificate(read(vendor.crt)).raw);
+    const validity = der.indexOf(Buffer.of(0x30, 0x1e, 0x17, 0x0d));
+    for (const at of [4, 19]) der.write('49', validity + at);
+    const early = { key: vendor.key, crt: put('early.crt', new X509Certificate(der).toString()) };
+    for (const certificate of [early, expired]) {
+      const image = sign(UKI, certificate);
+      expect(await verdict(image, certificate, 'u-boot')).toContain('its signing time');
+      expect(await verdict(image, certificate, 'ovmf')).toBe('started');
+    }
+  });
+
+  it('ECDSA is refused', async () => {
+    const curve = certify('curve', { request: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-256'] });
+    const image = sign(UKI, curve);
+    expect(await verdict(image, curve, 'ovmf')).toContain('ECDSA');
+    expect(await verdict(image, curve, 'ovmf', { ecdsa: true })).toBe('started');
+  });
+
+  it.each([
+    ['basicConstraints=CA:FALSE', false],
+    ['subjectKeyIdentifier=hash', false],
+    ['keyUsage=keyCertSign', true],
+    ['', true],
+  ])('on OVMF, as in openssl verify, that an issuer with "%s" vouches is %s', async (extensions, vouches) => {
+    const issuer = certify('issuer', { extensions });
+    const signer = certify('signer', { issuer });
+    const image = sign(UKI, signer);
+    expect(attempt('openssl', ['verify', '-CAfile', issuer.crt, signer.crt]).status === 0).toBe(vouches);
+    expect(await verdict(image, issuer, 'ovmf')).toContain(vouches ? 'started' : 'is no CA');
+    expect(await verdict(image, issuer, 'u-boot')).toBe('started');
   });
 });

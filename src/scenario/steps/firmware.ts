@@ -1,4 +1,5 @@
-// The steps that ask something of the firmware: update-keys and capsule.
+// The steps that ask something of the firmware: update-keys and capsule. Where Linux cannot set variables, as on
+// U-Boot, they set them as if at the firmware's prompt.
 import { basename } from 'node:path';
 import { Bytes } from '../../base/bytes.js';
 import { seededBytes } from '../../base/checksums.js';
@@ -6,9 +7,11 @@ import { FormatError, InputError } from '../../base/errors.js';
 import { KIB } from '../../base/units.js';
 import { openFile, readSmallFile } from '../../disk/host-files.js';
 import { isEsp } from '../../disk/partition.js';
-import { CAPSULE_FOLDER, requestCapsules } from '../../firmware/capsules.js';
+import { CAPSULE_FOLDER } from '../../firmware/capsules.js';
+import { authenticatesCapsules } from '../../firmware/firmware-management.js';
 import { readPe } from '../../firmware/load-image.js';
 import { applyKeyUpdate, signKeyUpdate } from '../../firmware/secure-boot.js';
+import { FILE_CAPSULE_DELIVERY, indicate } from '../../firmware/variable-services.js';
 import { authenticodeHash } from '../../formats/authenticode.js';
 import { buildCapsule } from '../../formats/capsule.js';
 import { SIGNATURE_TYPES, type SignatureEntry } from '../../formats/signature-list.js';
@@ -37,7 +40,7 @@ function requireVariableWrites({ board }: StepContext): void {
 
 export function updateKeysStep(step: NonNullable<Step['update-keys']>, context: StepContext): void {
   requireVariableWrites(context);
-  const { variables, settings } = context.board;
+  const { variables } = context.board;
   const { variable, add, replace, auth } = step;
   const append = auth ? (step.append ?? false) : add !== undefined;
   const signer = step['signed-by'] ?? (variable === 'PK' || variable === 'KEK' ? 'pk' : 'kek');
@@ -45,7 +48,7 @@ export function updateKeysStep(step: NonNullable<Step['update-keys']>, context: 
   const update = auth
     ? readSmallFile(auth.hostPath)
     : signKeyUpdate(variables, variable, entries, append, testKey(signer));
-  const refusal = applyKeyUpdate(variables, variable, update, append, settings.secureBoot);
+  const refusal = applyKeyUpdate(context.board, variable, update, append);
   if (refusal) throw new CommandFailure(`${variable} is not updated (${refusal.status}): ${refusal.reason}`);
 }
 
@@ -59,7 +62,7 @@ function generateCapsule(
   if (!capsules) throw new InputError('a capsule can be generated only for a device with `capsules:`');
   const trusted =
     firstTestKey(typeof options.capsules === 'object' ? options.capsules.key : undefined) ?? CAPSULE_TEST_KEY;
-  const signer = signerOf(signed ?? capsules.keys !== undefined, trusted);
+  const signer = signerOf(signed ?? authenticatesCapsules(board, capsules), trusted);
   const firmware = seededBytes(`firmware ${version}`, GENERATED_FIRMWARE_SIZE);
   return Bytes.of(
     buildCapsule(
@@ -81,5 +84,5 @@ export function capsuleStep(given: NonNullable<Step['capsule']>, context: StepCo
   board.files.writeAt(esp, `${CAPSULE_FOLDER}\\${name}`, data);
   if (options.request === false) return;
   requireVariableWrites(context);
-  requestCapsules(board.variables);
+  indicate(board.variables, FILE_CAPSULE_DELIVERY);
 }

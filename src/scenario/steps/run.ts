@@ -1,11 +1,14 @@
 // The built-in tools of `run:` steps.
 
+import { parseInput } from '../../base/errors.js';
 import { splitWords } from '../../base/shell-words.js';
 import type { DeviceState } from '../../device/device.js';
 import { type CommandResult, runCommand } from '../../os/command.js';
 import { bcfg } from '../../os/tools/bcfg.js';
 import { efibootmgr } from '../../os/tools/efibootmgr.js';
-import { efidebug, uBootSetenv } from '../../os/tools/u-boot-commands.js';
+import { efidebug } from '../../os/tools/efidebug.js';
+import { fdt } from '../../os/tools/fdt.js';
+import { expandVariables, fatload, printenv, saveenv, setenv } from '../../os/tools/u-boot-commands.js';
 import { SCHEMES } from '../../schemes/index.js';
 import { requireState, type StepContext } from './context.js';
 
@@ -18,6 +21,16 @@ interface Tool {
   run(argv: readonly string[], context: StepContext): CommandResult;
 }
 
+const U_BOOT_COMMANDS: Record<string, Tool['run']> = {
+  efidebug: (argv, { board, device }) => efidebug(argv, board, () => device.signal('capsule-reset')),
+  setenv: (argv, { board }) => setenv(argv, board),
+  saveenv: (argv, { board }) => saveenv(argv, board),
+  printenv: (argv, { board }) => printenv(argv, board),
+  fatload: (argv, { board }) => fatload(argv, board),
+  load: (argv, { board }) => fatload(argv, board),
+  fdt: (argv, { board }) => fdt(argv, board),
+};
+
 const TOOLS: Record<string, Tool> = {
   ...Object.fromEntries(
     SCHEMES.flatMap(({ tools }) => Object.entries(tools)).map(([name, run]): [string, Tool] => [
@@ -25,14 +38,13 @@ const TOOLS: Record<string, Tool> = {
       { states: LINUX, run: (argv, { board }) => run(argv, board) },
     ]),
   ),
-  efibootmgr: { states: LINUX, run: (argv, { board }) => efibootmgr(argv, board.linux) },
+  efibootmgr: {
+    states: LINUX,
+    run: (argv, { board, device }) => efibootmgr(argv, board.linux, device.state === 'running'),
+  },
   sync: { states: LINUX, run: (_argv, { board }) => runCommand('sync', () => board.linux.sync()) },
   bcfg: { states: FIRMWARE_PROMPT, run: (argv, { board }) => bcfg(argv, board) },
-  efidebug: {
-    states: FIRMWARE_PROMPT,
-    run: (argv, { board, device }) => efidebug(argv, board, () => device.signal('capsule-reset')),
-  },
-  setenv: { states: FIRMWARE_PROMPT, run: (argv, { board }) => uBootSetenv(argv, board) },
+  ...Object.fromEntries(Object.entries(U_BOOT_COMMANDS).map(([name, run]) => [name, { states: FIRMWARE_PROMPT, run }])),
 };
 
 export const TOOL_NAMES = Object.keys(TOOLS);
@@ -40,9 +52,9 @@ export const TOOL_NAMES = Object.keys(TOOLS);
 export const toolNameOf = ([program = '']: readonly string[]): string => program.replace(/^(\/usr)?\/s?bin\//, '');
 
 export function runTool(line: string, context: StepContext): CommandResult {
-  const words = splitWords(line);
-  const name = toolNameOf(words);
+  const name = toolNameOf(splitWords(line));
   const tool = TOOLS[name] as Tool;
   requireState(context, name, tool.states);
-  return tool.run(words.slice(1), context);
+  const expanded = name in U_BOOT_COMMANDS ? expandVariables(line, context.board) : line;
+  return tool.run(parseInput(expanded, () => splitWords(expanded)).slice(1), context);
 }
