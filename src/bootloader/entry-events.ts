@@ -12,6 +12,12 @@ export interface EntryRef extends VolumeRef {
   readonly path: string;
 }
 
+export interface ListedEntry {
+  readonly entry: EntryRef;
+  readonly id: string;
+  readonly version: string | null;
+}
+
 export type EntryEvent = { readonly message: string } & (
   | {
       readonly type: 'loader-started';
@@ -21,17 +27,12 @@ export type EntryEvent = { readonly message: string } & (
       readonly path: string;
     }
   | { readonly type: 'entry-ignored'; readonly entry: EntryRef; readonly reason: string }
-  | {
-      readonly type: 'entry-taken' | 'entry-passed-over';
-      readonly entry: EntryRef;
-      readonly id: string;
-      readonly version: string | null;
-      readonly counter: Counter | null;
-    }
+  | ({ readonly type: 'entry-taken' } & ListedEntry)
+  | ({ readonly type: 'entry-passed-over' } & ListedEntry)
   | { readonly type: 'entry-counted'; readonly entry: EntryRef; readonly name: string }
   | { readonly type: 'entry-not-counted'; readonly entry: EntryRef; readonly reason: string }
-  /** The loader's remarks on patterns, its menu and the lack of entries. */
-  | { readonly type: 'pattern-unmatched' | 'menu-counts-down' | 'menu-waits' | 'no-entries' | 'loader-resets' }
+  | { readonly type: 'no-entries' }
+  | { readonly type: 'pattern-unmatched' | 'menu-counts-down' | 'menu-waits' | 'loader-resets' }
 );
 
 /** What a boot through such a loader adds to its record. */

@@ -2,6 +2,7 @@
 import { Bytes } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import { utf16 } from '../base/text.js';
+import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
 import { Env, USTATE } from '../bootloader/env.js';
 import { standInLoader } from '../bootloader/stand-ins.js';
 import { encodeUserValue, setUserVariable } from '../bootloader/user-variables.js';
@@ -12,6 +13,7 @@ import { toEightBit } from '../os/command.js';
 import type { Catalogue } from '../os/systems/catalogue.js';
 import { generateKernel, signedBy } from '../os/systems/generated.js';
 import { FACTORY } from '../os/systems/system.js';
+import { standInSystemdBoot } from '../schemes/systemd-boot/stand-in.js';
 import type { DeviceOptions } from './schema/device.js';
 import type { Content } from './schema/disks.js';
 
@@ -55,6 +57,12 @@ function envBytes(
   return env.encode();
 }
 
+function versionOf({ version, is }: Content, { loader }: DeviceOptions, known: readonly string[]): string | undefined {
+  if (version && !known.includes(version))
+    throw new InputError(`version ${version} does not go with "is: ${is}". Known: ${known.join(', ')}.`);
+  return version ?? known.find((candidate) => candidate === loader);
+}
+
 /** Undefined for a directory. */
 export function contentBytes(content: Content, { options, arch, build, catalogue }: ContentContext): Bytes | undefined {
   if (content.text !== undefined)
@@ -62,18 +70,16 @@ export function contentBytes(content: Content, { options, arch, build, catalogue
   if (content.hex !== undefined) return Bytes.of(Buffer.from(content.hex.replace(/\s/g, ''), 'hex'));
   if (content.from) return openFile(content.from.hostPath);
   if (content.env) return envBytes(content.env, build.userSize);
-  if (content.is === 'loader') {
+  if (content.is === 'loader' || content.is === 'systemd-boot') {
     if (options['loader-file'] && !content.version) return openFile(options['loader-file'].hostPath);
-    return signedBy(
-      standInLoader(
-        arch,
-        content.version ?? LOADER_VERSIONS.find((known) => known === options.loader) ?? DEFAULT_LOADER,
-      ),
-      signerOf(content.signed, catalogue.defaultSigner),
-    );
+    const standIn =
+      content.is === 'loader'
+        ? standInLoader(arch, versionOf(content, options, LOADER_VERSIONS) ?? DEFAULT_LOADER)
+        : standInSystemdBoot(arch, versionOf(content, options, SYSTEMD_BOOT_VERSIONS) ?? SYSTEMD_BOOT_VERSIONS[0]);
+    return signedBy(standIn, signerOf(content.signed, catalogue.defaultSigner));
   }
   if (content.is !== 'kernel') return undefined;
   const system = catalogue.get(content.system ?? FACTORY);
   const signer = content.signed === undefined ? system.signer : signerOf(content.signed, catalogue.defaultSigner);
-  return system.kernel ?? generateKernel(arch, { ...system, signer }, content.cmdline);
+  return system.kernel ?? generateKernel(arch, { ...system, signer }, content.cmdline, content.osrel);
 }

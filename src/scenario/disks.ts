@@ -11,9 +11,9 @@ import { generateRoot, imageUuidOf } from '../os/systems/generated.js';
 import { FACTORY } from '../os/systems/system.js';
 import { type ContentContext, contentBytes } from './contents.js';
 import { listOf } from './host-path.js';
-import { LAYOUTS, type LayoutName } from './layouts.js';
+import { LAYOUTS } from './layouts.js';
 import type { DeviceOptions } from './schema/device.js';
-import type { DiskSpec, PartitionSpec } from './schema/disks.js';
+import type { DiskSpec, LayoutName, PartitionSpec } from './schema/disks.js';
 
 const DEFAULT_PARTITION = 64 * MIB;
 

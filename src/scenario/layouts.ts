@@ -1,10 +1,7 @@
-// The disks that three well-known setups have when they are new.
+// The disks that well-known setups have when they are new.
 import { imageUuidArgument, withArguments } from '../os/systems/command-line.js';
 import { FACTORY } from '../os/systems/system.js';
-import type { Content, PartitionSpec } from './schema/disks.js';
-
-export const LAYOUT_NAMES = ['isar-cip-core', 'meta-efibootguard', 'usage-guide'] as const;
-export type LayoutName = (typeof LAYOUT_NAMES)[number];
+import type { Content, LayoutName, PartitionSpec } from './schema/disks.js';
 
 export interface LayoutParameters {
   readonly loaderPath: string;
@@ -92,4 +89,24 @@ export const LAYOUTS: Record<LayoutName, (parameters: LayoutParameters) => Parti
       { size: '512MiB', root: FACTORY },
     ];
   },
+
+  /** As systemd-sysupdate expects it: a unified image and a root for version 1, and room for the next. */
+  'systemd-boot'({ loaderPath, args }) {
+    const files: PartitionSpec['files'] = {
+      [loaderPath]: { is: 'systemd-boot' },
+      'loader/loader.conf': { text: 'timeout 0\n' },
+      'EFI/Linux/os_1.efi': {
+        is: 'kernel',
+        osrel: 'ID=os\nIMAGE_VERSION=1\n',
+        cmdline: withArguments('root=PARTLABEL=os_1 rootwait', args),
+      },
+    };
+    return [
+      { type: 'esp', size: '256MiB', fs: 'fat32', label: 'ESP', name: 'ESP', files },
+      { size: '512MiB', name: 'os_1', root: FACTORY },
+      { size: '512MiB', name: '_empty' },
+    ];
+  },
 };
+
+export const LAYOUT_NAMES = Object.keys(LAYOUTS) as LayoutName[];

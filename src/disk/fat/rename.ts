@@ -48,7 +48,7 @@ export function addName(
     let done = 0;
     for (const { start, end } of clipExtents(extents, slot * DIRECTORY_ENTRY, data.size)) {
       patch(volume.region, start, data.slice(done, end - start), {
-        subject: (editor as unknown as { subject: string }).subject,
+        subject: editor.subject,
         part: 'directory entry',
       });
       done += end - start;

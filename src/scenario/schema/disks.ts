@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import { LIMITS } from '../../base/limits.js';
+import { SYSTEMD_BOOT_VERSIONS } from '../../board/systemd-boot-settings.js';
 import { STRING_LENGTH, USTATE_NAMES } from '../../bootloader/env.js';
 import { LOADER_VERSIONS } from '../../bootloader/versions.js';
-import { LAYOUT_NAMES } from '../layouts.js';
 import { flag, guid, hostPath, integer, map, name, oneOf, signed, sizeUpTo, text, uint32, version } from './values.js';
+
+const LAYOUT_NAMES = ['isar-cip-core', 'meta-efibootguard', 'usage-guide', 'systemd-boot'] as const;
+export type LayoutName = (typeof LAYOUT_NAMES)[number];
 
 export const layout = oneOf(LAYOUT_NAMES, 'layout');
 export const sectorSize = z.literal([512, 4096], 'must be 512 or 4096');
@@ -30,10 +33,15 @@ export const contentShape = {
   })
     .partial()
     .optional(),
-  is: oneOf(['loader', 'kernel', 'directory']).optional().describe('A generated file, or a directory.'),
-  version: version(LOADER_VERSIONS).optional().describe('Of a generated loader.'),
+  is: oneOf(['loader', 'systemd-boot', 'kernel', 'directory'])
+    .optional()
+    .describe('A generated file, or a directory. "loader" is EFI Boot Guard.'),
+  version: version([...LOADER_VERSIONS, ...SYSTEMD_BOOT_VERSIONS])
+    .optional()
+    .describe('Of a generated loader.'),
   system: name.optional().describe('Whose generated kernel it is. Default: factory.'),
   cmdline: text.optional().describe('Makes a generated kernel a unified image with this command line.'),
+  osrel: text.optional().describe('Makes a generated kernel a unified image for systemd-boot, with this os-release.'),
   signed: signed.optional(),
 };
 
@@ -45,7 +53,7 @@ const file = map({ ...contentShape, 'read-only': flag.optional() }).refine(hasOn
 
 const partition = map({
   number: integer(1, LIMITS.partitionEntries),
-  type: oneOf(['esp', 'data', 'linux']),
+  type: oneOf(['esp', 'xbootldr', 'data', 'linux']),
   size: sizeUpTo('2TiB'),
   name: name.refine((value) => value.length <= 36, 'may have at most 36 characters').describe('The GPT name.'),
   uuid: guid,

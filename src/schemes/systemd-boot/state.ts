@@ -1,0 +1,39 @@
+// What the entries say about an update, in the words that EFI Boot Guard has for it.
+import type { Board } from '../../board/board.js';
+import type { UpdateState } from '../../bootloader/env.js';
+import { choose } from './choice.js';
+import { readConfig } from './config.js';
+import { describeCounter, isBad, withoutCounter } from './counter.js';
+import { type EntryFile, listEntries } from './entries.js';
+import { listMounted, loaderVariable, mountedView, runningEntry } from './mounted.js';
+import { compareNewness } from './order.js';
+
+export function readState(board: Board): UpdateState {
+  const view = mountedView(board);
+  const entries = view ? listEntries(view).entries : [];
+  const next = view && choose(entries, readConfig(view, (name) => loaderVariable(board, name)).patterns).chosen;
+  if (!next) return 'UNKNOWN';
+  const running = runningEntry(board, entries);
+  // The last try runs under a name that has none left.
+  if (running?.counter) return 'TESTING';
+  if (next.counter && !isBad(next)) return next.counter.done === 0 ? 'INSTALLED' : 'TESTING';
+  if (running && compareNewness(next, running) < 0 && !isBad(next)) return 'INSTALLED';
+  return entries.some((entry) => isBad(entry) && compareNewness(entry, next) <= 0) ? 'FAILED' : 'OK';
+}
+
+const lastingName = ({ name, ref }: EntryFile): string => `${withoutCounter(name)} in ${ref.label}`;
+
+export const entryNames = (board: Board): string[] => listMounted(board).entries.map(lastingName);
+
+export function describeState(board: Board): [part: string, state: string][] {
+  const { entries, ignored } = listMounted(board);
+  return [
+    ...entries.map((entry): [string, string] => [
+      `the entry ${lastingName(entry)}`,
+      `has ${describeCounter(entry.counter)}`,
+    ]),
+    ...ignored
+      .filter(({ name }) => !name.startsWith('.'))
+      .map((file): [string, string] => [`the entry ${lastingName(file)}`, `is ignored (${file.reason})`]),
+  ];
+}

@@ -1,0 +1,109 @@
+// The order in which systemd-sysupdate makes room for a version, writes it and publishes it. Read from 252.
+import { InputError, NotModelledError } from '../../base/errors.js';
+import { alignDown } from '../../base/ranges.js';
+import type { Board } from '../../board/board.js';
+import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
+import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/command.js';
+import type { InstallRequest } from '../scheme.js';
+import { compareVersions } from './order.js';
+import type { Target, Written } from './targets.js';
+import { type Transfers, transfersOf } from './transfers.js';
+import { DEFAULT_TRIES, type Part, planUpdate, type Update } from './update.js';
+
+const FILES_KEPT = 3;
+const KILLED = 137;
+
+const holds = (target: Target, wanted: string): boolean => target.instances().some(({ version }) => version === wanted);
+
+/** The oldest versions go, whatever their counters say. */
+function makeRoom(target: Target, most: number, spared: readonly (string | undefined)[]): void {
+  target.removeLeftovers();
+  const instances = target.instances().sort((a, b) => compareVersions(a.version, b.version));
+  const surplus = instances.length - (Math.min(most, target.capacity()) - 1);
+  const removable = instances.filter(({ version }) => !spared.includes(version));
+  for (const instance of removable.slice(0, Math.max(0, surplus))) instance.remove();
+}
+
+function writeParts(parts: readonly Part[], version: string, fault: InstallRequest['fault']): Written[] {
+  const written: Written[] = [];
+  for (const { name, target, dataFor } of parts) {
+    if (fault === 'killed') {
+      target.write(version, (room) => dataFor(room).slice(0, alignDown(dataFor(room).size / 2, 4096)));
+      throw new CommandFailure(`killed while it wrote ${name}`, KILLED);
+    }
+    try {
+      written.push(target.write(version, dataFor));
+      if (fault === 'wrong-sha256') throw new CommandFailure(`the sha256 of ${name} is wrong`);
+    } catch (error) {
+      if (error instanceof CommandFailure) for (const part of written) part.discard();
+      throw error;
+    }
+  }
+  return written;
+}
+
+function apply(
+  board: Board,
+  { version, current, parts }: Update,
+  settings: SysupdateSettings,
+  request: InstallRequest,
+  output: Output,
+): void {
+  // Even where its entry is out of tries, or empty.
+  if (parts.every(({ target }) => holds(target, version))) {
+    output.stderr += `Selected update '${version}' is already installed. Skipping update.\n`;
+    board.note(`systemd-sysupdate does nothing: version ${version} of ${request.system} is installed already.`);
+    return;
+  }
+  const roots = Math.min(...parts.map(({ target }) => target.capacity()));
+  const most = settings['instances-max'] ?? (Number.isFinite(roots) ? Math.max(2, roots) : FILES_KEPT);
+  const spared = [version, settings['protect-running'] === false ? undefined : current];
+  for (const { target } of parts) makeRoom(target, most, spared);
+  board.linux.sync();
+  const written = writeParts(
+    parts.filter(({ target }) => !holds(target, version)),
+    version,
+    request.fault,
+  );
+  board.linux.sync();
+  for (const part of written) part.publish();
+}
+
+function assumeTransfers(board: Board, { entry, roots }: Transfers): void {
+  const root = !roots
+    ? 'no root'
+    : roots.pattern
+      ? `a root labelled ${roots.pattern.prefix}VERSION${roots.pattern.suffix}`
+      : 'the other root';
+  board.assume({
+    code: 'sysupdate-transfers',
+    message: `An update is taken to be installed by systemd-sysupdate, sparing the running version: ${root}, and then the entry ${entry.prefix}VERSION+${DEFAULT_TRIES}-0${entry.suffix}.`,
+    fix: 'Say what your transfer files do with "sysupdate:" under "device:".',
+  });
+}
+
+export function installSystem(board: Board, request: InstallRequest): CommandResult {
+  const system = board.catalogue.get(request.system);
+  if (system.bundle)
+    throw new NotModelledError(`${system.name} comes as a bundle, and SWUpdate with systemd-boot is not modelled`);
+  const marker = (['state-marker', 'transaction-marker'] as const).find((key) => request[key] !== undefined);
+  if (marker) throw new InputError(`${marker} is SWUpdate's, and this device is updated by systemd-sysupdate`);
+  if (!/^[\w.~^-]*$/.test(request.version ?? ''))
+    throw new InputError(`the version "${request.version}" may have only letters, digits and . _ - ~ ^`);
+  return runCommand('systemd-sysupdate', (output) => {
+    const transfers = transfersOf(board);
+    if (!transfers)
+      throw new CommandFailure(`cannot tell where to install ${system.name}: there is no entry to follow`);
+    if (request.fault === 'no-device')
+      throw new CommandFailure(`cannot install ${system.name}: there is no such device`);
+    const settings = board.spec.systemdBoot?.sysupdate;
+    if (!settings && !transfers.generated) assumeTransfers(board, transfers);
+    apply(
+      board,
+      planUpdate(board, system, request.version, transfers, settings ?? {}),
+      settings ?? {},
+      request,
+      output,
+    );
+  });
+}
