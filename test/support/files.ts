@@ -1,19 +1,14 @@
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = join(ROOT, 'dist/cli/main.js');
 
-const base = mkdtempSync(join(tmpdir(), 'ebgsim-test-'));
-afterAll(() => rmSync(base, { recursive: true, force: true }));
-
 /** A new directory with these files in it. */
 export function scratch(files = {}) {
-  const dir = mkdtempSync(join(base, 'd'));
+  const dir = mkdtempSync(join(process.env.EBGSIM_TEST_FOLDER, 'd'));
   const path = (name) => join(dir, name);
   const put = (name, data) => {
     mkdirSync(dirname(path(name)), { recursive: true });
