@@ -10,7 +10,8 @@ import type { Variable } from '../formats/variable-store.js';
 import { DeviceFiles } from '../os/device-files.js';
 import { envFilesOf } from '../os/env-files.js';
 import { Linux, type Mount } from '../os/linux.js';
-import type { EnvBackend, SwUpdateVersion } from '../os/swupdate/env-backend.js';
+import type { DeviceUpdateOptions } from '../os/swupdate/device-facts.js';
+import type { EnvBackend } from '../os/swupdate/env-backend.js';
 import type { Catalogue } from '../os/systems/catalogue.js';
 import type { StartedSystem } from '../os/systems/start.js';
 import type { ToolSettings } from '../os/tool-versions.js';
@@ -33,9 +34,7 @@ export interface BoardSpec {
   readonly firmware: FirmwareSettings;
   readonly loader: LoaderSettings;
   readonly tools: ToolSettings;
-  readonly swupdate: SwUpdateVersion;
-  /** Runs before every install, as if the bundle listed it. */
-  readonly preInstall: Script | undefined;
+  readonly swupdate: DeviceUpdateOptions;
   readonly systemdBoot: SystemdBootSettings;
   /** The partitions that a running system keeps mounted. */
   readonly mounted: readonly string[];

@@ -8,7 +8,7 @@ import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
 import { U_BOOT_RELEASES } from '../firmware/u-boot-releases.js';
 import { ARCHES } from '../formats/pe.js';
-import { SWUPDATE_VERSIONS } from '../os/swupdate/env-backend.js';
+import { SWUPDATE_VERSIONS } from '../os/swupdate/versions.js';
 import { TOOL_VERSIONS } from '../os/tool-versions.js';
 import { listOf, toKeyReference } from '../scenario/host-path.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
@@ -56,7 +56,7 @@ export const inShard = <T>(items: readonly T[], shard: Shard | undefined): T[] =
 
 export interface DeviceFlag {
   /** As in a scenario's `device:`. */
-  readonly key: keyof DeviceOptions;
+  readonly key: keyof DeviceOptions | 'env-name';
   readonly value?: string;
   readonly parse?: Parse;
   readonly repeats?: boolean;
@@ -64,6 +64,11 @@ export interface DeviceFlag {
 }
 
 const asPath: Parse = (hostPath) => ({ hostPath });
+
+const asSelection: Parse = (text) => {
+  if (/^[^,]+,[^,]+$/.test(text)) return text;
+  throw new InputError(`"${text}" is not SET,MODE, such as stable,copy2`);
+};
 
 const asAnswer: Parse = (text) => {
   const [, line = '', exit = ''] = /^(.+)=([^=]*)$/.exec(text) ?? [];
@@ -136,6 +141,8 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     help: "of an env's user variables (default: 128KiB)",
   },
   { key: 'env-file', value: 'NAME', help: 'default: BGENV.DAT' },
+  // Some releases of Node take --env-file for themselves, wherever it stands.
+  { key: 'env-name', value: 'NAME', help: 'the same, for a Node that takes --env-file for itself' },
   {
     key: 'boot-delay',
     value: 'TIME',
@@ -159,6 +166,20 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
     help: 'trusted keys; turns Secure Boot on (repeatable)',
   },
   { key: 'dbx', value: 'FILE', parse: toKeyReference, repeats: true, help: 'revoked keys and hashes (repeatable)' },
+  {
+    key: 'select',
+    value: 'SET,MODE',
+    parse: asSelection,
+    help: 'as swupdate -e (default: the one that spares the running slot)',
+  },
+  { key: 'board', value: 'NAME', help: "default: from the root's /etc/hwrevision" },
+  { key: 'hardware-revision', value: 'TEXT', help: 'default: the same' },
+  {
+    key: 'certificate',
+    value: 'FILE',
+    parse: asPath,
+    help: "that SWUpdate trusts (default: as the root's /etc/swupdate.cfg says)",
+  },
   { key: 'pre-install', value: 'FILE', parse: asPath, help: 'a shell script that runs before every install' },
   { key: 'on-boot', value: 'FILE', parse: asPath, help: 'a shell script that runs each time a system is up' },
   {
@@ -185,6 +206,7 @@ export function withDeviceFlag(
   text: string | undefined,
 ): DeviceOptions {
   const value = text === undefined ? true : parseNamed(`--${key}`, parse, text);
+  if (key === 'env-name') return { ...options, 'env-file': text };
   if (key === 'commands') return { ...options, commands: { ...options.commands, ...(value as object) } };
   const alias = key === 'no-watchdog-device' ? { 'watchdog-device': false } : {};
   return { ...options, ...alias, [key]: repeats ? [...listOf<unknown>(options[key]), value] : value };

@@ -37,13 +37,14 @@ function courseOf(board: Board, run: FirmwareRun, boot: Boot): Course {
     watchdogTimeout !== undefined && watchdogTimeout <= DEFAULT_BOOT_TIME ? watchdogTimeout / 2 : DEFAULT_BOOT_TIME;
   const afterKernel = started?.ends === 'hang' || started?.ends === 'panic' ? started.ends : 'up';
   return {
-    ends: !exit
-      ? 'no-os'
-      : exit.kind === 'kernel'
-        ? afterKernel
-        : exit.kind === 'reset' || exit.kind === 'off'
-          ? exit.kind
-          : 'stuck',
+    ends:
+      !exit || exit.kind === 'menu'
+        ? 'no-os'
+        : exit.kind === 'kernel'
+          ? afterKernel
+          : exit.kind === 'reset' || exit.kind === 'off'
+            ? exit.kind
+            : 'stuck',
     resetCause: exit?.kind === 'reset' ? exit.cause : undefined,
     elapsed: run.elapsed * SECOND,
     watchdogExpires: milliseconds(run.watchdogExpires),

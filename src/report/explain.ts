@@ -52,7 +52,7 @@ const FATES = {
 /** An event with a message explains itself. */
 const EXPLANATIONS: {
   [Type in Exclude<BootEvent, { message: string }>['type']]: (event: EventOf<Type>) => string | string[];
-} & { 'root-unidentified'?: (event: EventOf<'root-unidentified'>) => string } = {
+} = {
   'gpt-damaged': ({ disk, copy, repaired }) =>
     `The ${copy} GPT of disk ${disk} is damaged or cut off; the firmware ${repaired ? 'rewrites it from' : 'uses'} the other copy.`,
   'disk-unreadable': ({ disk, reason }) => `The firmware finds no partition on disk ${disk}: ${reason}.`,
@@ -90,7 +90,6 @@ const EXPLANATIONS: {
   'stub-started': ({ stub, commandLineFrom, ignoresArgs }) =>
     `It is a unified image with ${stub === 'systemd' ? 'systemd-stub' : "EFI Boot Guard's stub"}; the command line is ${commandLineFrom === 'image' ? "the image's own" : "the loader's"}${ignoresArgs ? ", and the env's arguments are ignored" : ''}.`,
   'stub-failed': ({ status, reason }) => `The stub ${status ? `exits with ${status}` : 'hangs'}: ${reason}.`,
-  'root-unidentified': ({ reason }) => `The root is taken as healthy without being checked: ${reason}.`,
   'root-mismatch': ({ kernel, root, partition }) =>
     `Mismatch: the kernel of ${kernel} mounts the root of ${root}, in ${partition}.`,
   'system-started': ({ system, ends, reason }) =>

@@ -21,7 +21,7 @@ import type { DeviceOptions, SystemOptions } from './schema/device.js';
 import type { DiskSpec } from './schema/disks.js';
 import { archOf, loaderOf, toolsOf } from './settings.js';
 import { loaderVariablesOf } from './systemd-boot.js';
-import { readScript, userSpacesOf } from './user-space.js';
+import { userSpacesOf } from './user-space.js';
 
 async function resolveSystem(name: string, given: SystemOptions | null, signer: string | undefined): Promise<System> {
   const healthy = healthySystem(name, signer);
@@ -57,16 +57,20 @@ export interface Assembly {
   readonly context: ContentContext;
 }
 
-/** `bare` is for the commands that only look at images: no test key is enrolled, and disks go by their paths. */
+/**
+ * `bare` is for the commands that only look at images: no test key is enrolled, and disks go by their paths. `given` are
+ * the first disks, where the caller has opened them.
+ */
 export async function assemble(
   options: DeviceOptions,
   systems: Scenario['systems'] = {},
   bare = false,
+  given: readonly Disk[] = [],
 ): Promise<Assembly> {
   const specs = diskSpecsOf(options);
   if (specs.length === 0) throw new InputError('the device has no disk: give it a layout, an image or disks');
   const opened: (Disk | undefined)[] = [];
-  for (const spec of specs) opened.push(await openGiven(spec, options, bare));
+  for (const [index, spec] of specs.entries()) opened.push(given[index] ?? (await openGiven(spec, options, bare)));
   const images = opened.filter((disk) => disk !== undefined);
   const arch = archOf(options, images);
   const { variables, secureBoot, signer } = initialVariables(options, !bare);
@@ -103,8 +107,7 @@ export async function assemble(
       arch,
       loader.build,
     ),
-    swupdate: options.swupdate ?? '2022.12',
-    preInstall: options['pre-install'] && readScript(options['pre-install']),
+    swupdate: options,
     systemdBoot: {
       version: SYSTEMD_BOOT_VERSIONS.find((version) => version === options.loader),
       sysupdate: options.sysupdate,

@@ -22,7 +22,6 @@ import {
 } from '../../src/formats/capsule.js';
 import { parseCpio } from '../../src/formats/cpio.js';
 import { firstCompatible, parseDeviceTree } from '../../src/formats/device-tree.js';
-import { buildExt4, readExt4File } from '../../src/formats/ext4.js';
 import { guidBytes, NULL_GUID, readGuid } from '../../src/formats/guid.js';
 import { parseKeyFile } from '../../src/formats/key-file.js';
 import { parseLibconfig } from '../../src/formats/libconfig.js';
@@ -156,12 +155,6 @@ describe('what is written is read back', () => {
     holds(value, (item) => void expect(parseLibconfig(`/* top */ x: ${write(item)}`).get('x')).toEqual(item));
   });
 
-  it('ext4', () =>
-    holds(guid, fc.string(), (uuid, text) => {
-      const image = buildExt4(uuid, text);
-      expect(readExt4File((at, length) => image.read(at, length), '/etc/os-release').toString()).toBe(text);
-    }));
-
   it('envs and their user variables', () => {
     const fields = fc.record({
       kernel: fc.string(),
@@ -189,7 +182,6 @@ describe('damaged input is a FormatError or a result, never a crash or a hang', 
   const list = buildSignatureLists([testKeyEntry('db')]);
   const signature = buildSignedData(Buffer.from('data'), signer);
   const signedKernel = signPe(plainKernel(), signer).copy();
-  const ext4 = buildExt4(NULL_GUID, 'A=1\n').copy();
   const description = `${cipDescription('a', 'b', NULL_GUID)} other: { ref = "#./software"; };`;
   const user = setUserVariable(Bytes.zeros(96), 'key', 'uint32', encodeUserValue('uint32', 7)).area.copy();
   const loadOption = buildLoadOption({
@@ -256,18 +248,6 @@ describe('damaged input is a FormatError or a result, never a crash or a hang', 
       'sw-description',
       mutated(Buffer.from(description)),
       (data) => new Description(parseLibconfig(data.toString()), {}).entries('images'),
-    ],
-    [
-      'ext4',
-      mutated(ext4, [
-        [1024, 1130],
-        [2048, 2080],
-        [5248, 5380],
-        [6400, 6790],
-        [7168, 7260],
-        [9216, 9280],
-      ]),
-      (data) => readExt4File((at, length) => Bytes.of(data).read(at, length), '/etc/os-release') ?? 'none',
     ],
     ['user variables', mutated(user, [[0, 24]]), (data) => readUserArea(Bytes.of(data)).records.map(decodeUserValue)],
     [

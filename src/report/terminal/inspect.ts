@@ -27,10 +27,7 @@ function showDisk(page: Page, { name, size, sectorSize, table, partitions }: Dis
   page.table([['#', 'Size', 'Type', 'Name', 'Volume', 'FAT label', 'EFILABEL'], ...rows], 2).blank();
 }
 
-export function showInspection(
-  page: Page,
-  { disks, envs, diagnosis, next, ifThatFails, findings, assumptions }: Inspection,
-): void {
+export function showDevice(page: Page, { disks, envs, diagnosis, next, ifThatFails }: Inspection): void {
   disks.forEach((disk, index) => void showDisk(page, disk, index));
   for (const env of envs) {
     page.say(
@@ -54,6 +51,12 @@ export function showInspection(
       'bold',
     );
   }
+}
+
+export function showFindings(
+  page: Page,
+  { findings, assumptions }: Pick<Inspection, 'findings' | 'assumptions'>,
+): void {
   page.blank();
   for (const { severity, code, message, fix } of findings) {
     page.item(severity, code, 0, SEVERITY_STYLES[severity]).say(message, 2).item('Fix:', fix, 2).blank();
@@ -63,4 +66,9 @@ export function showInspection(
   const amount = (severity: string): string =>
     count(findings.filter((finding) => finding.severity === severity).length, severity);
   page.say(`${amount('error')}, ${amount('warning')}`);
+}
+
+export function showInspection(page: Page, inspection: Inspection): void {
+  showDevice(page, inspection);
+  showFindings(page, inspection);
 }

@@ -40,7 +40,6 @@ export const deviceOptions = map({
   ...swupdateShape,
   ...systemdBootShape,
   ...userSpaceShape,
-  'pre-install': hostPath.describe('A shell script that runs before every install, as if the bundle listed it.'),
   'config-parts': integer(1, LIMITS.configParts),
   'user-area': sizeUpTo(`${LIMITS.userAreaMiB}MiB`).refine(
     (value) => !(parseSize(value) < LIMITS.smallestUserArea),
