@@ -10,7 +10,7 @@ import { connectVolumes, EndlessDirectory } from './volume.js';
 
 /** Times are in seconds since the reset. */
 export interface FirmwareRun {
-  /** Undefined where the firmware, or a loader's menu, waits for the user. */
+  /** Undefined where there was nothing to boot. */
   readonly exit: Exit | undefined;
   readonly elapsed: number;
   /** The timeout that the loader armed. */
@@ -29,8 +29,7 @@ function boot(session: Session): Exit | undefined {
   try {
     session.volumes = connectVolumes(platform, emit);
     if (processCapsules(platform, session.volumes, emit)) return { kind: 'reset', cause: 'capsule' };
-    const exit = runBootManager(session);
-    return exit?.kind === 'menu' ? undefined : exit;
+    return runBootManager(session);
   } catch (error) {
     if (error instanceof WatchdogExpired) return { kind: 'reset', cause: error.which };
     if (!(error instanceof EndlessDirectory)) throw error;
@@ -49,7 +48,7 @@ export function runFirmware(platform: Platform, bootNumber: number, execute: Exe
   const exit = boot(session);
   const { elapsed, watchdog, bootWatchdogExpires } = session;
   const { feedsWatchdog, ownWatchdog } = platform.settings.profile;
-  const firmwareRuns = exit === undefined;
+  const firmwareRuns = exit === undefined || exit.kind === 'menu';
   const expiries = [
     watchdog && !(firmwareRuns && feedsWatchdog) ? watchdog.expires : Number.POSITIVE_INFINITY,
     ownWatchdog > 0 && !firmwareRuns ? elapsed + ownWatchdog : Number.POSITIVE_INFINITY,
