@@ -106,7 +106,7 @@ export const explainEvent = (event: BootEvent): string[] =>
 
 /** Events that a reader should see even when the scenario passes. */
 export const isCaveat = (event: BootEvent): boolean =>
-  ['warning', 'root-mismatch', 'engine-difference'].includes(event.type) ||
+  ['warning', 'root-mismatch', 'engine-difference', 'firmware-chosen'].includes(event.type) ||
   (event.type === 'overlay' && event.outcome !== 'applied');
 
 /** Events that say why a boot did not go the usual way. */
