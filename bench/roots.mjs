@@ -8,6 +8,7 @@ import { probeSection } from '../dist/bootloader/stand-ins.js';
 import { replaceFile } from '../dist/disk/host-files.js';
 import { buildPe } from '../dist/formats/pe.js';
 import { createDevice } from '../dist/index.js';
+import { grouped } from './figures.mjs';
 
 const DEBIAN = '/usr/lib/x86_64-linux-gnu/efibootguard';
 const SLOTS = [1, 2].map((number) => `aaaaaaaa-0000-4000-8000-00000000000${number}`);
@@ -72,7 +73,7 @@ function makeBundle(folder) {
   shell("printf 'sw-description\\nlinux.efi\\nroot.img\\n' | cpio --quiet -o -H crc > update.swu");
 }
 
-export async function makeShipped(folder) {
+async function makeShipped(folder) {
   makeSystem(folder, 1);
   await makeImage(folder);
   makeSystem(folder, 2);
@@ -91,7 +92,7 @@ export async function run({ folder: parent, qemuSeconds, cli, timed, row }) {
     const { seconds, megabytes, result } = timed([cli, 'explore', ...args, '--json']);
     assert.ok(result.exhaustive && !result.assumptions.some(({ code }) => code.startsWith('root-')));
     const boots = seconds / qemuSeconds;
-    const work = `${result.cutPoints.toLocaleString('en-US')} cut points covered, ${result.bootsSimulated} boots simulated`;
+    const work = `${grouped(result.cutPoints)} cut points covered, ${result.bootsSimulated} boots simulated`;
     const figure = `${seconds.toFixed(1)} s, ${boots.toFixed(2)} QEMU boots, ${Math.round(megabytes)} MB\n         ${work}`;
     row(measure, figure, '2 QEMU boots, under 500 MB', boots <= 2 && megabytes < 500);
   }

@@ -1,15 +1,12 @@
 // Just enough of ext2 to make a file system that holds one small file.
 import { Bytes } from '../base/bytes.js';
-import { EXT_MAGIC, ext, ROOT_INODE } from './file-systems/ext.js';
-import { type Reader, readFile } from './file-systems/file-system.js';
+import { EXT_MAGIC, ROOT_INODE } from './file-systems/ext.js';
 import { uuidBytes } from './guid.js';
 import { pack } from './integers.js';
 
 const INCOMPAT_FILETYPE = 0x2;
 const S_IFDIR = 0x4000;
 const S_IFREG = 0x8000;
-
-export const readExt4File = (read: Reader, path: string): Buffer | undefined => readFile(ext.mount(read), path);
 
 /** A 64 KiB file system whose only file is /etc/os-release, of at most 1 KiB. */
 export function buildExt4(uuid: string, osRelease: string): Bytes {
