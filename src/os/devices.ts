@@ -1,7 +1,7 @@
 // The names that Linux, initramfs scripts and SWUpdate have for a partition or a disk.
 import type { Disk } from '../disk/disk.js';
 import { FatVolume, splitPath } from '../disk/fat/volume.js';
-import type { Place } from '../disk/partition-table.js';
+import { type Place, placesOf } from '../disk/partition-table.js';
 import { probeFileSystem } from '../formats/file-systems/index.js';
 import type { Linux } from './linux.js';
 
@@ -51,6 +51,15 @@ export function hasTag(place: Place, { by, value }: Extract<DeviceName, { by: Ta
   return (by === 'partlabel' ? place.partition?.name : fileSystemTag(place, by)) === value;
 }
 
+const wholeDisk = (disk: Disk): Place => ({ disk, partition: undefined, region: disk });
+
+/** Every partition, and every disk that has none, as after an image was written over its table. */
+export const blockDevices = (linux: Linux): Place[] =>
+  linux.disks.flatMap((disk) => {
+    const places = placesOf(disk);
+    return places.length > 0 ? places : wholeDisk(disk);
+  });
+
 /** A partition's node is on `home`, unless its letter counts to another disk that is there. */
 export function findDevice(places: readonly Place[], name: DeviceName, home: Disk): Place | undefined {
   const numbered = (disk: Disk, number: number): Place | undefined =>
@@ -59,7 +68,7 @@ export function findDevice(places: readonly Place[], name: DeviceName, home: Dis
     const disks = [...new Set(places.map(({ disk }) => disk))];
     const disk = name.diskIndex === undefined ? home : disks[name.diskIndex];
     if (name.by === 'number') return numbered(disk ?? home, name.number);
-    return disk && { disk, partition: undefined, region: disk };
+    return disk && wholeDisk(disk);
   }
   const place = places.find((candidate) => hasTag(candidate, name));
   return name.offset && place?.partition ? numbered(place.disk, place.partition.number + name.offset) : place;

@@ -170,6 +170,15 @@ it('a data partition that we cannot read does not hide that the root was overwri
   expect(eventsOf(boots.at(-1), 'system-started')).toMatchObject([{ system: 'factory', ends: 'panic' }]);
 });
 
+it('a bundle may write a root over a whole second disk', async () => {
+  const description = `software = { version = "2"; images = ({ filename = "root"; device = "/dev/sdb"; });
+    bootenv = ({ name = "kernelparams"; value = "root=/dev/sdb"; }); };`;
+  const swu = scratch().put('update.swu', cpio({ 'sw-description': description, root: EROFS }));
+  const disks = [...device({ args: 'root=/dev/sda4' }, EXT4).disks, { partitions: [{}] }];
+  const { boots } = await deviceAfter({ disks, systems: { v2: { swu } } }, 'power-on', { install: 'v2' }, 'reboot');
+  expect(boots.map(({ root }) => root)).toEqual(['factory', 'v2']);
+});
+
 it('an initrd= file with one wrong byte fails by itself', async () => {
   const options = device({ args: 'root=/dev/sda4 initrd=rd', files: { rd: initramfs({}) } }, EXT4);
   const { boots } = await deviceAfter(options, { damage: { file: 'BOOT1/rd', offset: 30 } }, 'power-on');

@@ -6,7 +6,7 @@ import { SECOND } from '../../base/units.js';
 import { Disk } from '../../disk/disk.js';
 import { readGeometry } from '../../disk/fat/geometry.js';
 import { initialContents, type Place } from '../../disk/partition-table.js';
-import { findDevice, hasTag, parseDeviceName } from '../devices.js';
+import { blockDevices, findDevice, hasTag, parseDeviceName } from '../devices.js';
 import type { Linux } from '../linux.js';
 import type { Catalogue, KernelIdentity, RootIdentity } from './catalogue.js';
 import { rootTypes, rootWait } from './command-line.js';
@@ -58,7 +58,7 @@ export class RootSearch {
     private readonly kernel: BootingKernel,
     private readonly assume: (assumption: Assumption) => void,
   ) {
-    this.places = linux.places();
+    this.places = blockDevices(linux);
     this.candidates = this.places.filter(({ region }) => !readGeometry(region));
   }
 
