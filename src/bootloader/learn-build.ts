@@ -12,6 +12,7 @@ import type { Build } from './versions.js';
 const USUAL_CONFIG_PARTS = 2;
 
 interface Sighting {
+  usesFirmware?: true;
   env?: Pick<Build, 'envFile' | 'userSize'>;
   wrote?: true;
   watchdogDrivers?: true;
@@ -63,10 +64,12 @@ function watch(pe: PeImage, volumes: number, watchdog: number): Sighting {
     remark() {},
   };
   try {
-    runProgram(pe, (call, args) => {
+    const { printed } = runProgram(pe, (call, args) => {
+      if (call !== 'describe') seen.usesFirmware = true;
       if (!(call in firmware)) throw new Enough();
       return answerFrom(firmware as Firmware, call, args);
     });
+    if (printed) seen.usesFirmware = true;
   } catch (error) {
     if (!(error instanceof Enough)) throw error;
   }
@@ -97,3 +100,9 @@ const builds = new ContentCache<Partial<Build>>();
 /** What a real EFI Boot Guard shows of its build options. */
 export const learnBuild = (pe: PeImage): Partial<Build> =>
   canRun(pe) ? builds.get(pe.bytes.key, () => learn(pe)) : {};
+
+const users = new ContentCache<boolean>();
+
+/** Whether its code prints anything, or turns to a file, a variable or an image. */
+export const usesFirmware = (pe: PeImage): boolean =>
+  users.get(pe.bytes.key, () => watch(pe, 1, 0).usesFirmware ?? false);

@@ -1,4 +1,5 @@
 import type { Exit } from '../firmware/boot-services.js';
+import type { PeImage } from '../formats/pe.js';
 import type { Program } from './recognise.js';
 import { handOver, runEbgStub, runSystemdStub, type StubContext } from './stubs.js';
 import { type Build, LOADER_VERSIONS, type LoaderVersion, minorOf } from './versions.js';
@@ -9,8 +10,8 @@ export type Engine = (typeof ENGINES)[number];
 
 export interface LoaderSettings {
   readonly engine: Engine;
-  /** How the loader on the disk differs from the build that the options describe, if it does. */
-  readonly contradiction: string | undefined;
+  /** How this loader differs from the build that the options describe, if it does. */
+  contradiction(loader: PeImage): string | undefined;
   /** Overrides the binary's banner. */
   readonly version: LoaderVersion | undefined;
   readonly build: Build;

@@ -1,5 +1,7 @@
 // Small programs of our own that take the place of a loader and of kernels on the disks that we build.
+
 import { Bytes } from '../base/bytes.js';
+import { ContentCache } from '../base/cache.js';
 import { utf16 } from '../base/text.js';
 import { guidBytes } from '../formats/guid.js';
 import { pack } from '../formats/integers.js';
@@ -47,9 +49,13 @@ export function probeSection(arch: Arch): readonly [string, Bytes] {
   return ['.text', Bytes.of(text)];
 }
 
+const probes = new ContentCache<boolean>();
+
 export function isProbe(pe: PeImage): boolean {
-  const [name, code] = probeSection(pe.arch ?? 'x64');
-  return findSection(pe, name)?.equals(code) ?? false;
+  return probes.get(pe.bytes.key, () => {
+    const [name, code] = probeSection(pe.arch ?? 'x64');
+    return findSection(pe, name)?.equals(code) ?? false;
+  });
 }
 
 const STAND_IN = '.standin';
@@ -58,5 +64,5 @@ const STAND_IN = '.standin';
 export const standInLoader = (arch: Arch, version: string): Bytes =>
   buildPe(arch, [probeSection(arch), [STAND_IN, Bytes.of(utf16(`Stand-in for EFI Boot Guard v${version}\0`))]]);
 
-export const isStandInLoader = ({ sections }: { sections: readonly { name: string }[] }): boolean =>
-  sections.some(({ name }) => name === STAND_IN);
+export const isStandInLoader = (pe: PeImage): boolean =>
+  pe.sections.some(({ name }) => name === STAND_IN) || isProbe(pe);

@@ -4,7 +4,7 @@ import { FormatError } from '../base/errors.js';
 import { alignUp } from '../base/ranges.js';
 import { fromCString } from '../base/text.js';
 
-const MACHINES = { x64: 0x8664, ia32: 0x14c, aa64: 0xaa64, arm: 0x1c2, riscv64: 0x5064 } as const;
+export const MACHINES = { x64: 0x8664, ia32: 0x14c, aa64: 0xaa64, arm: 0x1c2, riscv64: 0x5064 } as const;
 export type Arch = keyof typeof MACHINES;
 export const ARCHES = Object.keys(MACHINES) as [Arch, ...Arch[]];
 export const isX86 = (arch: Arch | undefined): boolean => arch === 'x64' || arch === 'ia32';

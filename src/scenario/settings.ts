@@ -1,5 +1,6 @@
 // From device options, and what the disks show, to the settings of the loader and its tools.
 
+import { Bytes } from '../base/bytes.js';
 import { MIB, parseDuration, parseSize, SECOND } from '../base/units.js';
 import { learnBuild } from '../bootloader/learn-build.js';
 import { type LoaderSettings, nearestVersion } from '../bootloader/programs.js';
@@ -54,8 +55,11 @@ function* candidates(options: DeviceOptions, images: readonly Disk[], arch: Arch
   yield defaultBootImage(images, arch);
   if (options['loader-file']) yield asPe(openFile(options['loader-file'].hostPath));
   for (const { files = {} } of (options.disks ?? []).flatMap(({ partitions = [] }) => partitions)) {
-    for (const [path, { from }] of Object.entries(files))
-      if (from && /\.efi$/i.test(path)) yield asPe(openFile(from.hostPath));
+    for (const [path, { from, hex }] of Object.entries(files)) {
+      if (!/\.efi$/i.test(path)) continue;
+      if (from) yield asPe(openFile(from.hostPath));
+      if (hex) yield asPe(Bytes.of(Buffer.from(hex.replace(/\s/g, ''), 'hex')));
+    }
   }
   yield* programsOnEsps(images);
 }
@@ -83,9 +87,12 @@ function buildOf(options: DeviceOptions, defaults: Build): Build {
   };
 }
 
-function contradictionOf(learnt: Partial<Build>, build: Build): string | undefined {
+function contradictionOf(options: DeviceOptions, build: Build, pe: PeImage): string | undefined {
+  const given = (Object.keys(build) as (keyof Build)[]).filter((name) => options[BUILD_OPTIONS[name]] !== undefined);
+  if (given.length === 0 || !isRealLoader(pe)) return undefined;
+  const learnt = learnBuild(pe);
   const text = (value: unknown): string => String(value).toUpperCase();
-  const key = (Object.keys(learnt) as (keyof Build)[]).find((name) => text(learnt[name]) !== text(build[name]));
+  const key = given.find((name) => name in learnt && text(learnt[name]) !== text(build[name]));
   return key && `is built with ${BUILD_OPTIONS[key]} ${learnt[key]}, but the options say ${build[key]}`;
 }
 
@@ -94,7 +101,7 @@ export function loaderOf(options: DeviceOptions, images: readonly Disk[], arch: 
   const engine = asked === 'auto' && options.loader !== undefined ? 'model' : asked;
   const learnt = engine === 'model' ? {} : learntBuild(options, images, arch);
   const build = buildOf(options, { ...defaultBuild(arch), ...learnt });
-  return { engine, version: versionOf(options), build, contradiction: contradictionOf(learnt, build) };
+  return { engine, version: versionOf(options), build, contradiction: (pe) => contradictionOf(options, build, pe) };
 }
 
 export function toolsOf(

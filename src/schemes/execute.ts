@@ -1,13 +1,17 @@
 // What happens when the firmware starts an image: which program it is, and whether its code or its port runs.
+
 import { NotModelledError } from '../base/errors.js';
+import { KIB } from '../base/units.js';
 import type { Board } from '../board/board.js';
 import type { EmitLoader } from '../bootloader/events.js';
+import { usesFirmware } from '../bootloader/learn-build.js';
 import { startKernel } from '../bootloader/programs.js';
 import { recognise } from '../bootloader/recognise.js';
 import { isProbe, isStandInLoader } from '../bootloader/stand-ins.js';
 import type { StubContext } from '../bootloader/stubs.js';
 import type { Execute, Exit, StartedKernel } from '../firmware/boot-services.js';
 import type { LoadedImage } from '../firmware/load-image.js';
+import type { PeImage } from '../formats/pe.js';
 import { canRun } from '../uefi/program.js';
 import { runBinary } from './binary/run.js';
 import { efibootguard } from './efibootguard/scheme.js';
@@ -26,6 +30,7 @@ function runPortInstead(context: StubContext, board: Board, scheme: BootScheme, 
   return scheme.run(context, board);
 }
 
+const SMALLEST_LOADER = 16 * KIB;
 const ACCEPT_PORT = 'Check the port with `ebgsim crosscheck`, and ask for it with --engine model.';
 
 function runCode(context: StubContext, board: Board, scheme: BootScheme | undefined): Run {
@@ -36,8 +41,11 @@ function runCode(context: StubContext, board: Board, scheme: BootScheme | undefi
   return runPortInstead(context, board, scheme, `${exit.what}, which is not modelled`, ACCEPT_PORT);
 }
 
+/** A user's own stand-in: far too small for a loader, and its code makes no use of the firmware. */
+const isHollow = (pe: PeImage): boolean => pe.bytes.size < SMALLEST_LOADER && !usesFirmware(pe);
+
 function runLoader(context: StubContext, board: Board, scheme: BootScheme): Run {
-  const { engine, contradiction } = board.spec.loader;
+  const { engine } = board.spec.loader;
   const { pe } = context.image;
   if (isStandInLoader(pe) && engine === 'binary') {
     const { message } = notModelled(context.image, 'is a stand-in, whose own code is no loader');
@@ -46,7 +54,10 @@ function runLoader(context: StubContext, board: Board, scheme: BootScheme): Run 
   if (engine === 'model' || isStandInLoader(pe)) return scheme.run(context, board);
   if (!canRun(pe))
     return runPortInstead(context, board, scheme, `is ${pe.arch} code, which we cannot run`, ACCEPT_PORT);
-  if (contradiction && engine !== 'binary')
+  if (engine === 'auto' && isHollow(pe))
+    return runPortInstead(context, board, scheme, 'has the name of a loader but not its code', 'Use the real loader.');
+  const contradiction = engine === 'auto' && board.spec.loader.contradiction(pe);
+  if (contradiction)
     return runPortInstead(context, board, scheme, contradiction, 'Leave out that option, or add --engine model.');
   return runCode(context, board, scheme);
 }

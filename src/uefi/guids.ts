@@ -26,6 +26,9 @@ export const GUIDS = {
   blockIo: '964E5B21-6459-11D2-8E39-00A0C969723B',
   /** 14.4 */
   pciIo: '4CF5B200-68B8-4CA5-9EEC-B23E3F50029A',
+  /** 21.1 */
+  collation: '1D85CD7F-F43D-11D2-9A0C-0090273FC14D',
+  collation2: 'A4C751FC-23AE-4C3E-92E9-4964CF63F349',
   /** 4.6 */
   deviceTree: 'B1B621D5-F19C-41A5-830B-D9152C69AAE0',
   /** U-Boot's own. */

@@ -48,7 +48,7 @@ export class Heap {
 
   /** Pages that the caller maps itself. 0 if memory is full. */
   reserve(size: number): number {
-    const address = alignUp(this.top, PAGE);
+    const address = this.mapped;
     if (address + size > this.memory.limit) return 0;
     this.top = this.mapped = alignUp(address + size, PAGE);
     return address;

@@ -1,9 +1,11 @@
 // The system table and its two tables of services: UEFI 2.10 chapter 4.
+
 import { utf16 } from '../base/text.js';
 import { pack } from '../formats/integers.js';
 import { DEVICE_PATH_TO_TEXT } from './device-path.js';
 import type { Fields, Guest } from './guest.js';
 import { GUIDS } from './guids.js';
+import { connectCollation } from './services/collation.js';
 import { connectDeviceTree, InstallConfigurationTable } from './services/configuration.js';
 import { connectConsole } from './services/console.js';
 import * as events from './services/events.js';
@@ -91,6 +93,7 @@ export function setUpSystem(guest: Guest, imageSize: number): void {
   guest.systemTable = guest.place(Buffer.concat([header('IBI SYST', SYSTEM_TABLE_SIZE), pack(8, ...fields, 0, 0)]));
   guest.addHandle({ [GUIDS.devicePathToText]: guest.placeStructure('DevicePathToText', DEVICE_PATH_TO_TEXT) });
   connectDeviceTree(guest);
+  connectCollation(guest);
   connectPci(guest);
   images.addOwnImage(guest, imageSize);
 }

@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Bytes } from '../../src/base/bytes.js';
+import { utf16 } from '../../src/base/text.js';
 import { standInLoader } from '../../src/bootloader/stand-ins.js';
-import { ARCHES } from '../../src/formats/pe.js';
+import { ARCHES, buildPe } from '../../src/formats/pe.js';
 import {
   CIP,
   deviceAfter,
@@ -77,7 +78,6 @@ it.each(ARCHES)('the default path for %s boots, and not on another architecture'
 it.each([
   ['GRUB', { mods: Buffer.from('x') }],
   ['shim', { '.data': Buffer.from('UEFI SHIM\n$Version: 15.8') }],
-  ['systemd-boot', { '.sdmagic': Buffer.from('#### LoaderInfo: systemd-boot 252 ####') }],
 ])('%s is named as not modelled', async (name, sections) => {
   await expect(firstBoot(withLoader(hexOf(unifiedKernel(sections))))).rejects.toThrow(
     `is ${name}, which is not modelled`,
@@ -97,4 +97,30 @@ it('a Linux kernel at the default path starts with no bootloader', async () => {
 it('a loader that names itself as the kernel ends as a hang', async () => {
   const device = await deviceAfter(twoSlots([{}, { env: { kernel: '\\EFI\\BOOT\\BOOTX64.EFI' } }]), 'power-on');
   expect(device.state).toBe('hung');
+});
+
+it('a file that only has the name of the loader gets the port, as an assumption', async () => {
+  const hollow = buildPe('x64', [
+    ['.text', Bytes.of(Buffer.concat([Buffer.of(0xc3, 0), utf16('EFI Boot Guard v0.21')]))],
+  ]);
+  const boot = await firstBoot(withLoader(hexOf(hollow)));
+  expect([boot.args, eventsOf(boot, 'assumption')]).toMatchObject(['sys=B', [{ code: 'loader-not-run' }]]);
+});
+
+it.each([
+  ['the name that tells what it is', 8192],
+  ['its code', 4096],
+])('a loader that has lost %s does not load', async (_what, offset) => {
+  const damage = { damage: { partition: 'ESP', file: 'EFI/BOOT/BOOTX64.EFI', offset: offset + 30 } };
+  const [boot] = (await deviceAfter(twoSlots(), damage, 'power-on')).boots;
+  expect([boot.outcome, eventsOf(boot, 'load-failed')[0].status]).toEqual(['no-os', 'EFI_LOAD_ERROR']);
+});
+
+it('the null pointer of 0.16 to 0.19 on a disk without a GPT is an assumption on U-Boot only', async () => {
+  const codes = async (firmware, loader) => {
+    const boot = await firstBoot({ ...twoSlots(undefined, { table: 'mbr' }), arch: 'x64', firmware, loader });
+    return eventsOf(boot, 'assumption').map(({ code }) => code);
+  };
+  const results = [await codes('u-boot', '0.19'), await codes('u-boot', '0.20'), await codes('ovmf', '0.19')];
+  expect(results).toEqual([['null-pointer'], [], []]);
 });

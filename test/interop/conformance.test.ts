@@ -99,6 +99,8 @@ it.each(LOADER_CASES.map((testCase) => [testCase.name, testCase]))(
       return folder.path(`${index}.img`);
     });
     await expectRecordedBoots(testCase, paths);
+    // That is the version of Debian's loader, which is on these disks.
+    if (testCase.loader === '0.13') await expectRecordedBoots(testCase, paths, 'binary');
     rmSync(folder.dir, { recursive: true });
   },
 );

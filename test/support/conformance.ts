@@ -94,14 +94,18 @@ function envsOf(testCase, disks) {
 }
 
 /** Boots the images as often as the real firmware did, and compares every boot. */
-export async function expectRecordedBoots(testCase, paths) {
+export async function expectRecordedBoots(testCase, paths, engine = 'model') {
   const order = testCase.bootOrder ?? paths.map((_, index) => index);
   const disks = order.map((index) => ({
     image: { hostPath: paths[index] },
     'read-only': testCase.disks[index].readOnly,
   }));
   const { spec } = await assemble(
-    { disks, loader: testCase.loader, 'watchdog-device': testCase.watchdogDevice },
+    {
+      disks,
+      ...(engine === 'model' ? { loader: testCase.loader } : { engine }),
+      'watchdog-device': testCase.watchdogDevice,
+    },
     {},
     true,
   );
@@ -124,7 +128,9 @@ export async function expectRecordedBoots(testCase, paths) {
   });
 
   for (const recorded of testCase.boots) {
-    const { outcome, status, kernel, args, watchdog, loaderDevicePartUuid } = device.bootOnce();
+    const { outcome, status, kernel, args, watchdog, loaderDevicePartUuid, events } = device.bootOnce();
+    expect(events.filter(({ type }) => type === 'engine-difference')).toEqual([]);
+    if (events.some(({ type }) => type === 'loader-started')) expect(device.lastBoot.engine).toBe(engine);
     const place = kernel && { disk: order[kernel.disk], partition: kernel.partition };
     expect({
       outcome,

@@ -115,9 +115,13 @@ export function runQemu(run: QemuRun): Promise<QemuResult> {
   });
   return new Promise<QemuResult>((resolve, reject) => {
     child.on('error', (error) => reject(new InputError(`cannot run ${program}: ${error.message}`)));
-    child.on('close', (code) =>
-      code ? reject(new InputError(`QEMU failed: ${errors.trim()}`)) : resolve({ console: plain(output), ended }),
-    );
+    child.on('close', (code, signal) => {
+      // QEMU exits with 0 after a signal that it can catch, just as after a reset.
+      const killer = ended === 'exit' && (signal ?? /terminating on (signal \d+)/.exec(errors)?.[1]);
+      if (killer) reject(new InputError(`QEMU was stopped by ${killer} before the boot had ended`));
+      else if (code) reject(new InputError(`QEMU failed: ${errors.trim()}`));
+      else resolve({ console: plain(output), ended });
+    });
   }).finally(() => {
     clearTimeout(limit);
     clearTimeout(grace);

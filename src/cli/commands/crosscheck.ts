@@ -36,9 +36,9 @@ class Check {
     tell(this.flags, (page) => page.say(name, 0, 'bold'));
     let moment: BoardSpec | undefined = { ...(await assemble(device, {}, !device.layout)).spec, catalogue: undefined };
     for (let number = 1; moment && number <= (this.flags.boots ?? MOST_BOOTS); number++) {
-      moment = await this.boot(name, number, moment);
-      const changed = this.boots.at(-1)?.ours.events.some(({ type }) => type === 'env-written');
-      if (!changed && this.flags.boots === undefined) return;
+      const after = await this.boot(name, number, moment);
+      moment = after?.next;
+      if (!after?.changed && this.flags.boots === undefined) return;
     }
   }
 
@@ -58,7 +58,11 @@ class Check {
   }
 
   /** Returns the device after that boot, unless it was skipped. */
-  private async boot(run: string, number: number, moment: BoardSpec): Promise<BoardSpec | undefined> {
+  private async boot(
+    run: string,
+    number: number,
+    moment: BoardSpec,
+  ): Promise<{ next: BoardSpec; changed: boolean } | undefined> {
     const reason = whyNotExpressible(moment);
     if (reason) {
       this.skipped.push({ run, reason });
@@ -66,10 +70,10 @@ class Check {
       return undefined;
     }
     findQemu(moment.firmware);
-    const { comparison, next } = await crosscheckBoot(moment, this.options);
+    const { comparison, ...after } = await crosscheckBoot(moment, this.options);
     this.boots.push({ run, ...comparison });
     tell(this.flags, (page) => showComparison(page, number, comparison));
-    return next;
+    return after;
   }
 }
 

@@ -39,7 +39,7 @@ export function conclude(ending: Ending): [Exclude<Milestone, { kind: 'start' }>
     case 'off':
       return [{ kind: 'off' }, stopped('switches the machine off')];
     case 'waits-for-key':
-      return [{ kind: 'menu' }, stopped('waits for a key')];
+      return [{ kind: 'menu' }, { type: 'menu-waits', message: 'The program waits for a key.' }];
     case 'crashed':
       return [
         { kind: 'reset', cause: 'crash' },

@@ -133,11 +133,8 @@ export const WaitForEvent: Service = (guest, cpu) => {
       cpu.budget--;
     }
     const timer = clock.nextTimer();
-    if (timer) clock.advanceTo(timer.due);
-    else
-      throw new Ended(
-        wantsKey ? { kind: 'waits-for-key' } : { kind: 'hung', what: 'waits for an event that never comes' },
-      );
+    if (!timer && !wantsKey) throw new Ended({ kind: 'hung', what: 'waits for an event that never comes' });
+    clock.advanceTo(timer?.due ?? clock.now + PATIENCE);
   }
 };
 

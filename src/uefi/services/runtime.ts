@@ -1,9 +1,11 @@
 // Runtime services: UEFI 2.10 chapter 8.
+
 import { utf16 } from '../../base/text.js';
 import { guidBytes } from '../../formats/guid.js';
 import { pack } from '../../formats/integers.js';
 import { Ended } from '../firmware.js';
 import type { Fields, Service } from '../guest.js';
+import { languageVariable } from './collation.js';
 import { Clock } from './events.js';
 
 const EFI_RESET_SHUTDOWN = 2;
@@ -27,7 +29,8 @@ export const FIRST_DAY = timeAfter(0);
 
 const GetVariable: Service = (guest, cpu) => {
   if (!cpu.argument(0) || !cpu.argument(1) || !cpu.argument(3)) return 'EFI_INVALID_PARAMETER';
-  const variable = guest.ask('getVariable', guest.stringAt(cpu.argument(0)), guest.guidAt(cpu.argument(1)));
+  const [name, guid] = [guest.stringAt(cpu.argument(0)), guest.guidAt(cpu.argument(1))];
+  const variable = guest.ask('getVariable', name, guid) ?? languageVariable(guest, name, guid);
   if (!variable) return 'EFI_NOT_FOUND';
   if (cpu.argument(2)) guest.memory.writeU32(cpu.argument(2), variable.attributes);
   return guest.outputSized(cpu.argument(3), cpu.argument(4), variable.data);
