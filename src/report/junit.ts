@@ -4,8 +4,8 @@ import type { Exploration } from '../analysis/explore/types.js';
 import type { Assumption } from '../base/assumption.js';
 import { unique } from '../base/text.js';
 import { describeFailure, type ScenarioResult } from '../scenario/run.js';
-import { findingTitle, searchSummary } from './findings.js';
-import { showFinding } from './terminal/explore.js';
+import { findingPlace } from './findings.js';
+import { showCoverage, showFinding } from './terminal/explore.js';
 import { Page } from './terminal/page.js';
 import { showFailure, warningsOf } from './terminal/run.js';
 import { escapeMarkup, printable } from './text.js';
@@ -95,9 +95,9 @@ export const runJunit = (results: readonly ScenarioResult[], strict = false): st
   );
 
 /** One case for the search, and one for each finding, which fails unless it is known. */
-export const exploreJunit = (exploration: Exploration, subject: string): string =>
+export const exploreJunit = (exploration: Exploration, subject: string, strict = false): string =>
   document([
-    { suite: subject, name: 'power cuts', output: searchSummary(exploration) },
+    { suite: subject, name: 'power cuts', output: rendered((page) => showCoverage(page, exploration)) },
     ...exploration.failures.map((message, index) => ({
       suite: subject,
       name: `without a cut ${index + 1}`,
@@ -106,12 +106,13 @@ export const exploreJunit = (exploration: Exploration, subject: string): string 
     })),
     ...exploration.findings.map((finding) => {
       const text = rendered((page) => showFinding(page, finding));
-      const name = `${finding.invariant}: ${finding.cycle}: ${findingTitle(finding)}`;
+      const name = `${finding.invariant}: ${finding.cycle}: ${findingPlace(finding)}`;
       return {
         suite: subject,
         name,
         output: finding.known ? text : '',
-        failure: finding.known ? undefined : { message: finding.result, text },
+        failure: finding.known ? undefined : { message: `${finding.title}: ${finding.result}`, text },
       };
     }),
+    ...assumptionCases(subject, 'power cuts', exploration.assumptions, strict),
   ]);

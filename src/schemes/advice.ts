@@ -17,9 +17,16 @@ export interface Remedy {
 
 export interface Advice {
   /** How to confirm only a system that is on trial: in words, and as a script for `on-boot`. */
-  readonly confirmOnTrial: { readonly text: string; readonly script?: string };
+  readonly confirmOnTrial: {
+    readonly text: string;
+    readonly script?: string;
+    /** Finds the line that confirms in the user's own script. */
+    readonly command?: RegExp;
+  };
   /** How to refuse an update while another is under way, or after an install has failed. */
   installInTurn(board: Board): Remedy[];
   /** Other settings and versions that may help this device, the likeliest first. */
-  settings(board: Board): Remedy[];
+  settings(board: Board, given: { readonly swupdate?: string | undefined }): Remedy[];
+  /** For a finding that no remedy closes. `written` names the files and images that the cut falls into. */
+  unsimulated?(invariant: string, written: readonly string[]): string | undefined;
 }

@@ -2,19 +2,39 @@
 
 import { unique } from '../../base/text.js';
 import type { Device, Recording } from '../../device/device.js';
+import type { Purpose } from '../../disk/disk.js';
 import type { Cut } from '../../disk/write-log.js';
 import { schemeOf } from '../../schemes/index.js';
 
-/** What the sectors from `from` to `to` belong to. */
-export function describeWriting({ entries }: Recording, from: number, to: number): string {
-  const purposes = entries.flatMap((entry) =>
+const purposesOf = ({ entries }: Recording, from: number, to: number): Purpose[] =>
+  entries.flatMap((entry) =>
     entry.kind !== 'flush' && entry.at < to && entry.at + entry.sectors >= from ? [entry.purpose] : [],
   );
+
+export const subjectsWritten = (recording: Recording, from: number, to: number): string[] =>
+  unique(purposesOf(recording, from, to).flatMap(({ subject, part }) => (part === 'dirty flag' ? [] : subject)));
+
+/** When the power must fail, and how likely that is. */
+export function describeWindow({ sectors }: Recording, { after, torn, lost }: Cut, to: number): string {
+  if (sectors === 0 || after > sectors) return 'the power fails after the step has finished';
+  const number = (amount: number): string => amount.toLocaleString('en-US');
+  const range = after === to ? `sector ${number(to)}` : `one of sectors ${number(after)} to ${number(to)}`;
+  const place = `the power fails after ${range} of the ${number(sectors)} that the step writes`;
+  if (torn || lost)
+    return `${place}, and ${torn ? 'the next sector is torn' : 'the drive has stored them out of order'}`;
+  const percent = (100 * (to - after + 1)) / sectors;
+  const share = percent < 1 ? 'under 1' : percent > 99 && percent < 100 ? 'over 99' : Math.round(percent);
+  return `${place} (${share}% of them)${to === sectors ? ', or just after the step' : ''}`;
+}
+
+/** What the sectors from `from` to `to` belong to. */
+export function describeWriting(recording: Recording, from: number, to: number): string {
+  const purposes = purposesOf(recording, from, to);
   const subjects = unique(purposes.map(({ subject }) => subject)).map((subject) => {
     const parts = unique(purposes.filter((purpose) => purpose.subject === subject).map(({ part }) => part));
     return `${subject} (${parts.join(', ')})`;
   });
-  return subjects.join('; ') || 'nothing yet: the changes are still in the page cache';
+  return subjects.join('; ') || 'nothing yet: any changes are still in the page cache';
 }
 
 /** The envs after each of these cuts, and any payload that the first one leaves half written. */
@@ -37,5 +57,7 @@ export function describeDisk(device: Device, recording: Recording, cuts: readonl
     const isEnv = subject.toUpperCase().endsWith(`/${device.board.spec.tools.envFile.toUpperCase()}`);
     if (!isEnv && unfinished && own.some(({ at }) => at < after)) states.set(subject, ['is partly written']);
   }
-  return [...states].map(([name, variants]) => `${name} ${variants.join(' or ')}`).join('; ') || 'there is no env';
+  return (
+    [...states].map(([name, variants]) => `${name} ${variants.join(' or ')}`).join('; ') || 'there is no env or entry'
+  );
 }

@@ -1,99 +1,73 @@
-// From the segments of a search to its findings and its map.
+// The result of a search, in words and numbers.
+import { type Assumption, uniqueAssumptions } from '../../base/assumption.js';
 import { count, unique } from '../../base/text.js';
-import type { Cut } from '../../disk/write-log.js';
-import type { StepResult } from '../../scenario/run.js';
 import type { KnownFinding } from '../../scenario/schema/explore.js';
 import type { Performed } from '../../scenario/simulation.js';
-import { describeDisk, describeWriting } from './describe-cut.js';
-import type { Explorer } from './explorer.js';
-import { violationKey } from './search.js';
-import type { CutRange, Exploration, ExploreOptions, Finding, Segment, UnitResult, Violation } from './types.js';
+import type { Baseline, RecordedStep } from './baseline.js';
+import { describeDisk, describeWindow, describeWriting, subjectsWritten } from './describe-cut.js';
+import { KEEPS_FALLBACK } from './fallback.js';
+import { faultOf, type Group } from './groups.js';
+import { titleOf, USUAL_INVARIANTS } from './invariants.js';
+import { describeKnown, isWithin } from './known.js';
+import { allWarningsOf } from './trouble.js';
+import type { CycleReport, Exploration, ExploreOptions, Finding, Fix, Notes } from './types.js';
 
-/** A finding with what it takes to bring it about again. */
-export interface Group {
-  readonly explorer: Explorer;
-  readonly position: number;
-  readonly cut: Cut;
-  readonly violation: Violation;
-  to: number;
-}
+const NOTHING_CUT: Assumption = {
+  code: 'nothing-cut',
+  message: 'No step writes anything, so the power was never cut and nothing was checked.',
+  fix: 'Add the steps that write, such as install and confirm, or explore the image itself.',
+};
 
-const faultOf = ({ torn, lost }: Omit<Cut, 'after'> = {}): Finding['fault'] =>
-  torn ? 'torn' : lost ? 'reordered' : 'none';
+const knownIn = ({ cycle }: Baseline): readonly KnownFinding[] => cycle.scenario.explore?.known ?? [];
 
-/** Neighbouring cuts with the same violation form one group. So do all the samples of one kind that have it. */
-function groupStep(explorer: Explorer, position: number, segments: readonly Segment[]): Group[] {
-  const groups: Group[] = [];
-  const open = new Map<string, Group>();
-  for (const { from, to, fault, violations } of segments) {
-    for (const violation of violations) {
-      const key = violationKey(violation);
-      // A sample that ends as a clean cut beside it does shows nothing new.
-      const clean = (group: Group): boolean => faultOf(group.cut) === 'none' && violationKey(group.violation) === key;
-      if (fault && groups.some((group) => clean(group) && group.cut.after <= from + 1 && from <= group.to)) continue;
-      const group = open.get(faultOf(fault) + key);
-      if (group && (fault || group.to === from - 1)) {
-        group.to = to;
-        continue;
-      }
-      const started = { explorer, position, violation, to, cut: { after: from, ...fault } };
-      open.set(faultOf(fault) + key, started);
-      groups.push(started);
-    }
-  }
-  return groups;
-}
-
-const matches = (known: KnownFinding, { invariant, step, from, to }: Omit<Finding, 'known'>): boolean =>
-  known.invariant === invariant &&
-  (known.step ?? step) === step &&
-  (known.from ?? from) <= from &&
-  to <= (known.to ?? to);
-
-function toFinding({ explorer, position, cut, violation, to }: Group): Finding {
-  const { scenario } = explorer.cycle;
-  const { result, recording } = explorer.baseline[position] as { result: StepResult; recording: Performed };
+export function toFinding(group: Group, fix: Fix, accepted: readonly KnownFinding[] = []): Finding {
+  const { baseline, position, cut, violation, to } = group;
+  const { result, recording } = baseline.steps[position] as RecordedStep & { recording: Performed };
   const fault = faultOf(cut);
+  const needsCut = violation.invariant !== KEEPS_FALLBACK;
   const finding = {
     invariant: violation.invariant,
-    cycle: scenario.name,
+    title: titleOf(violation),
+    file: baseline.cycle.scenario.file,
+    cycle: baseline.cycle.scenario.name,
     step: result.number,
     stepText: result.text,
+    steps: baseline.steps
+      .slice(0, position + 1)
+      .flatMap(({ result: { number, text }, recording: taken }) => (taken ? { number, text } : [])),
     from: cut.after,
     to,
+    sectors: recording.sectors,
     fault,
     laterCuts: violation.later,
     outcome: violation.outcome,
+    window: needsCut ? describeWindow(recording, cut, to) : 'it needs no power cut',
     writing: describeWriting(recording, cut.after, to),
-    onDisk: describeDisk(explorer.simulation.device, recording, fault === 'none' ? [cut, { after: to }] : [cut]),
+    written: subjectsWritten(recording, cut.after, to),
+    onDisk: describeDisk(baseline.simulation.device, recording, fault === 'none' ? [cut, { after: to }] : [cut]),
     result: violation.detail,
+    ...fix,
   };
-  return { ...finding, known: scenario.explore?.known?.some((known) => matches(known, finding)) ?? false };
+  return { ...finding, known: [...knownIn(baseline), ...accepted].some((known) => isWithin(finding, known)) };
 }
 
-function mapStep(segments: readonly Segment[], own: readonly Group[], all: readonly Group[]): CutRange[] {
-  const ranges: CutRange[] = [];
-  for (const { from, to, outcome, fault } of segments) {
-    if (fault) continue;
-    const findings = own
-      .filter(({ cut, to: end }) => faultOf(cut) === 'none' && cut.after <= from && to <= end)
-      .map((group) => all.indexOf(group));
-    const last = ranges.at(-1);
-    const alike =
-      last?.to === from - 1 && JSON.stringify([last.outcome, last.findings]) === JSON.stringify([outcome, findings]);
-    if (alike) ranges[ranges.length - 1] = { ...last, to };
-    else ranges.push({ from, to, outcome, findings });
-  }
-  return ranges;
-}
-
+/** How far a search went, and what it met. */
 export interface Coverage {
-  readonly interrupted: boolean;
-  /** Why some units were not run, other than an interruption. */
+  /** The scenarios that it was given. */
+  readonly baselines: readonly Baseline[];
+  readonly notes: readonly Notes[];
+  readonly cutPoints: number;
+  /** Other than those of the scenarios. */
+  readonly failures?: readonly string[];
+  readonly interrupted?: boolean;
   readonly shard?: string | undefined;
+  readonly orders?: Exploration['orders'];
+  /** The entries of `--known`. */
+  readonly accepted?: readonly KnownFinding[];
 }
 
-function listNotCovered({ cuts, torn, reorder, seed }: ExploreOptions, { interrupted, shard }: Coverage): string[] {
+function listNotCovered({ cuts, torn, reorder, seed }: ExploreOptions, coverage: Coverage): string[] {
+  const { interrupted, shard, orders } = coverage;
   const sampled = (what: string, amount: number, option: string): string =>
     amount > 0
       ? `${what} beyond ${amount} samples a step (seed ${seed}), and any after the first cut`
@@ -101,6 +75,9 @@ function listNotCovered({ cuts, torn, reorder, seed }: ExploreOptions, { interru
   return [
     ...(interrupted ? ['the rest of the search, which was interrupted'] : []),
     ...(shard ? [`the cuts of every shard but ${shard}`] : []),
+    orders
+      ? `more than ${count(orders.depth, 'event')} (--depth), and cuts in the steps before the events`
+      : 'events in other orders (--depth)',
     `more than ${count(cuts, 'cut')} in a row (--cuts)`,
     sampled('torn sectors', torn, '--torn'),
     sampled('writes reordered between flushes', reorder, '--reorder'),
@@ -108,57 +85,53 @@ function listNotCovered({ cuts, torn, reorder, seed }: ExploreOptions, { interru
   ];
 }
 
-function listWarnings(explorers: readonly Explorer[], findings: readonly Finding[], complete: boolean): string[] {
-  const fromSteps = explorers.flatMap(({ baseline }) => baseline.flatMap(({ result }) => result.warnings));
-  const stale = explorers
-    .flatMap(({ cycle }) => cycle.scenario.explore?.known ?? [])
-    .filter((known) => complete && !findings.some((finding) => matches(known, finding)));
-  return unique([
-    ...fromSteps,
-    ...stale.map(
-      ({ invariant, step }) => `The known finding ${invariant}${step ? ` in step ${step}` : ''} was not found.`,
-    ),
-  ]);
+function listUnchecked({ baselines, notes, cutPoints }: Coverage): [invariant: string, reason: string][] {
+  const checked = new Set(notes.flatMap((note) => note.checked));
+  const own = unique(baselines.flatMap(({ cycle }) => Object.keys(cycle.scenario.explore?.invariants ?? {})));
+  return unique([...Object.keys(USUAL_INVARIANTS), ...own])
+    .filter((name) => !checked.has(name))
+    .map((name) => [name, (cutPoints > 0 && !own.includes(name) && USUAL_INVARIANTS[name]) || 'no cut was tried']);
 }
 
-/** `groups` lines up with the findings. */
 export function summarise(
-  explorers: readonly Explorer[],
-  results: readonly UnitResult[],
+  findings: readonly Finding[],
+  cycles: readonly CycleReport[],
   options: ExploreOptions,
   coverage: Coverage,
-): { exploration: Exploration; groups: Group[] } {
-  const byStep = new Map<string, Segment[]>();
-  for (const { unit, segments } of results.toSorted((a, b) => a.unit.part - b.unit.part)) {
-    const key = `${unit.cycle}/${unit.position}`;
-    byStep.set(key, [...(byStep.get(key) ?? []), ...segments]);
-  }
-  const groups: Group[] = [];
-  const cycles = explorers.map((explorer, cycle) => ({
-    name: explorer.cycle.scenario.name,
-    disks: explorer.disks,
-    steps: explorer.baseline.map(({ result }, position) => {
-      const segments = (byStep.get(`${cycle}/${position}`) ?? []).sort(
-        (a, b) => Number(!!a.fault) - Number(!!b.fault) || a.from - b.from,
-      );
-      const own = groupStep(explorer, position, segments);
-      groups.push(...own);
-      return { ...result, cuts: mapStep(segments, own, groups) };
-    }),
-  }));
-  const findings = groups.map(toFinding);
-  const failures = explorers.flatMap(({ failure }) => failure ?? []);
-  const complete = !coverage.interrupted && !coverage.shard && failures.length === 0;
-  const exploration = {
-    cutPoints: results.flatMap(({ segments }) => segments).reduce((sum, { cutPoints }) => sum + cutPoints, 0),
-    bootsSimulated: results.reduce((sum, { boots }) => sum + boots, 0),
+): Exploration {
+  const { baselines, notes, cutPoints, orders, interrupted = false, accepted = [] } = coverage;
+  const failures = [...baselines.flatMap(({ failure }) => failure ?? []), ...(coverage.failures ?? [])];
+  // A part of a search cannot tell what the whole would have found or checked.
+  const whole = !interrupted && !coverage.shard;
+  const complete = whole && failures.length === 0;
+  const unchecked = whole ? listUnchecked(coverage) : [];
+  const stale = unique([...baselines.flatMap(knownIn), ...accepted]).filter(
+    (known) => complete && !findings.some((finding) => isWithin(finding, known)),
+  );
+  const steps = baselines.flatMap((baseline) => baseline.steps);
+  return {
+    cutPoints,
+    bootsSimulated: notes.reduce((sum, { boots }) => sum + boots, 0),
+    ...(orders && { orders }),
     exhaustive: complete && options.torn === 0 && options.reorder === 0,
-    interrupted: coverage.interrupted,
+    interrupted,
     failures,
-    notCovered: listNotCovered(options, coverage),
-    warnings: listWarnings(explorers, findings, complete),
+    notCovered: [
+      ...unchecked.map(([name, reason]) => `the invariant ${name}, which was never checked: ${reason}`),
+      ...listNotCovered(options, coverage),
+    ],
+    unchecked: unchecked.map(([name]) => name),
+    warnings: unique([
+      ...steps.flatMap(({ result, recording }) => [...result.warnings, ...allWarningsOf(recording?.links ?? [])]),
+      ...notes.flatMap(({ warnings }) => warnings),
+      ...stale.map((known) => `The known finding ${describeKnown(known)} was not found.`),
+    ]),
+    assumptions: uniqueAssumptions([
+      ...baselines.flatMap(({ simulation }) => simulation.device.board.spec.assumptions),
+      ...[...steps.map(({ result }) => result), ...notes].flatMap(({ assumptions }) => assumptions),
+      ...(complete && cutPoints === 0 ? [NOTHING_CUT] : []),
+    ]),
     findings,
     cycles,
   };
-  return { exploration, groups };
 }

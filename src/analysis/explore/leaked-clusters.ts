@@ -52,11 +52,36 @@ class Table {
   }
 }
 
+/** Writes in a row to one file or image: how much they are, and where the first lies. */
+export interface Written {
+  readonly subject: string;
+  readonly disk: Disk;
+  readonly offset: number;
+  size: number;
+}
+
+export function sumWrites(logs: readonly (readonly LogEntry[])[]): Written[] {
+  const sums: Written[] = [];
+  for (const log of logs) {
+    let sum: Written | undefined;
+    for (const entry of log) {
+      if (entry.kind !== 'write') continue;
+      const { disk, offset, data, purpose } = entry;
+      if (sum?.subject !== purpose.subject) {
+        sum = { subject: purpose.subject, disk, offset, size: 0 };
+        sums.push(sum);
+      }
+      sum.size += data.size;
+    }
+  }
+  return sums;
+}
+
 export class LeakedClusters {
   private readonly tables = new Map<Disk, Table[]>();
 
-  /** `recovery` is every write that the device made after the cut. */
-  constructor(private readonly recovery: readonly LogEntry[]) {}
+  /** `recovery` is all that the device wrote after the cut. */
+  constructor(private readonly recovery: readonly Written[]) {}
 
   /** Whether putting `data` at `range` of the disk, which held `base` at the cut, does nothing but leak clusters. */
   explains(disk: Disk, base: Bytes, range: Range, data: Bytes): boolean {
@@ -80,16 +105,9 @@ export class LeakedClusters {
         })
       )
         continue;
-      let written = 0;
-      for (const entry of this.recovery) {
-        if (
-          entry.kind === 'write' &&
-          entry.disk === disk &&
-          entry.offset >= start &&
-          entry.offset < start + region.size
-        )
-          written += entry.data.size;
-      }
+      const written = this.recovery
+        .filter((sum) => sum.disk === disk && sum.offset >= start && sum.offset < start + region.size)
+        .reduce((total, { size }) => total + size, 0);
       return new Table(volume, start, written);
     }
     return undefined;

@@ -1,7 +1,5 @@
-// What is done to a device after a cut, and what must hold then.
-
-import type { Board } from '../../board/board.js';
-import { type Boot, bootsOf, lastEventOf } from '../../board/timeline.js';
+// What is done to a device after a cut. It depends on what the cut left, and not on how that came about.
+import { type Boot, bootsOf, type Timeline } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
 import { describeValue } from '../../scenario/describe.js';
 import { findMismatches } from '../../scenario/expect.js';
@@ -9,147 +7,103 @@ import type { Expectation } from '../../scenario/schema/expectation.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import type { Simulation } from '../../scenario/simulation.js';
 import { schemeOf } from '../../schemes/index.js';
-import { mixesSystems, readHistory } from './invariants.js';
-import type { Outcome, Violation } from './types.js';
+import { describeTrouble, nameOf } from './trouble.js';
+import type { Outcome } from './types.js';
 
+export const POWER_ON: Step = { 'power-on': null };
+export const REBOOT: Step = { reboot: null };
+export const CONFIRM: Step = { confirm: null };
+export const ACKNOWLEDGE: Step = { acknowledge: null };
 /** Three rounds of the longest watchdog that an env can ask for. Waiting costs nothing. */
 export const SETTLE: Step = { wait: '3d' };
 
 /** The good update that is tried after the nth cut. Each differs, so that one is never mistaken for another. */
 export const probeName = (cut: number): string => (cut === 1 ? 'next-update' : `next-update-${cut}`);
 
+export const scriptConfirms = ({ device }: Simulation): boolean => device.board.userSpace.onBoot !== undefined;
+
 export interface RecoveryPlan {
+  /** Counts the cuts so far. */
   readonly cut: number;
-  readonly firstRecoveryBoot: number;
   /** The scenario's own invariants. */
   readonly invariants: Readonly<Record<string, Expectation>>;
 }
 
-export interface Recovery {
-  /** Once the device has settled, after the first `settledAfter` steps. */
+/** How a recovery went, as far as the invariants ask. */
+export interface Ending {
+  /** The boot entries that the cut left, where the scheme has any. */
+  readonly entries: readonly string[] | undefined;
+  /** What happened until the device had settled, and how it was then. */
+  readonly settling: readonly Timeline['happening'][];
   readonly outcome: Outcome;
-  readonly settledAfter: number;
-  readonly violations: readonly Violation[];
+  readonly lastBoot: Boot | undefined;
+  readonly trouble: string | undefined;
+  readonly mismatches: readonly [invariant: string, detail: string][];
+  /** Why the update that followed did not work. */
+  readonly updateProblem: string | undefined;
+}
+
+export interface Recovery {
+  readonly ending: Ending;
   readonly steps: readonly { readonly step: Step; readonly recording: Recording }[];
+  /** The device has settled after this many of them. */
+  readonly settledAfter: number;
   readonly commandFailed: boolean;
   readonly boots: number;
 }
 
-const outcomeOf = ({ device }: Simulation): Outcome => ({
-  state: device.state,
-  system: device.lastBoot?.system ?? null,
-});
-
-function nameOf(board: Board, boot: Boot | undefined): string {
-  const choice = schemeOf(board).history.nameChoice(boot);
-  return `${boot?.system ?? 'a damaged kernel'}${choice ? ` (${choice})` : ''}`;
-}
-
-function whyNothingBoots(board: Board, boot: Boot | undefined): string {
-  const stuck = lastEventOf(boot, 'firmware-stuck');
-  if (stuck) return `the firmware does not come up, because ${stuck.reason}`;
-  const badChoice = schemeOf(board).history.whyNothingBoots(boot);
-  const failure = boot?.events.find((event) => event.type === 'load-failed' && event.volume);
-  if (badChoice) return badChoice;
-  if (failure?.type === 'load-failed')
-    return `${failure.path} on ${failure.volume?.label} cannot be loaded, because ${failure.reason}`;
-  return (
-    lastEventOf(boot, 'loader-failed')?.reason ??
-    lastEventOf(boot, 'stub-failed')?.reason ??
-    'the firmware finds no loader'
-  );
-}
-
-/** Undefined where a healthy system is running. */
-function describeTrouble({ device }: Simulation): string | undefined {
-  const { state, lastBoot } = device;
-  if (state === 'running')
-    return mixesSystems(lastBoot)
-      ? `${nameOf(device.board, lastBoot)} runs with the root of ${lastBoot?.root}`
-      : undefined;
-  if (lastBoot?.outcome !== 'started') return `nothing boots: ${whyNothingBoots(device.board, lastBoot)}`;
-  const reason = lastEventOf(lastBoot, 'system-started')?.reason;
-  return `${nameOf(device.board, lastBoot)} starts and ${state === 'hung' ? 'hangs for good' : 'resets for ever'}${reason ? `: ${reason}` : ''}`;
-}
-
-function checkSettled(simulation: Simulation, plan: RecoveryPlan): [invariant: string, detail: string][] {
-  const { device } = simulation;
-  const { comeback, confirmed } = readHistory(device.board, plan.firstRecoveryBoot);
-  const { lastBoot } = device;
-  const broken: [string, string][] = [];
-  const trouble = describeTrouble(simulation);
-  if (trouble) broken.push(['boots', trouble]);
-  if (comeback)
-    broken.push(['failed-stays-out', `${nameOf(device.board, comeback)}, which was rolled back, starts again`]);
-  // Where nothing runs, `boots` has said so already.
-  if (
-    device.state === 'running' &&
-    confirmed &&
-    lastBoot &&
-    !schemeOf(device.board).history.honoursConfirmation(confirmed, lastBoot)
-  ) {
-    broken.push([
-      'confirmed-stays',
-      `${nameOf(device.board, lastBoot)} runs, although ${nameOf(device.board, confirmed)} was confirmed`,
-    ]);
-  }
-  for (const [name, expectation] of Object.entries(plan.invariants)) {
-    const [mismatch] = findMismatches(simulation, expectation);
-    if (mismatch)
-      broken.push([
+const mismatchesOf = (simulation: Simulation, { invariants }: RecoveryPlan): Ending['mismatches'] =>
+  Object.entries(invariants).flatMap(([name, expectation]) =>
+    findMismatches(simulation, expectation)
+      .slice(0, 1)
+      .map(({ key, actual, expected }): [string, string] => [
         name,
-        `${mismatch.key} is ${describeValue(mismatch.actual)}, not ${describeValue(mismatch.expected)}`,
-      ]);
-  }
-  return broken;
-}
+        `${key} is ${describeValue(actual)}, not ${describeValue(expected)}`,
+      ]),
+  );
 
 /** Restores the power, lets the device settle, and then updates it as a careful updater would. */
 export function recover(simulation: Simulation, plan: RecoveryPlan): Recovery {
   const { device } = simulation;
+  const { board } = device;
+  const scheme = schemeOf(board);
   const steps: Recovery['steps'][number][] = [];
   let commandFailed = false;
   const take = (step: Step): string | undefined => {
     const recording = simulation.perform(step);
     steps.push({ step, recording });
     commandFailed ||= Boolean(recording.command?.exit);
-    return recording.command?.exit ? recording.command.stderr.trim() : undefined;
+    return recording.command?.exit ? recording.command.stderr.trim() || 'a command fails' : undefined;
   };
   const tryUpdate = (probe: string): string | undefined => {
-    const state = schemeOf(device.board).readState(device.board);
-    if (state === 'TESTING') take({ confirm: null });
-    if (state === 'FAILED') take({ acknowledge: null });
-    for (const step of [{ install: probe }, { reboot: null }, { confirm: null }, { reboot: null }]) {
-      const problem = take(step) ?? describeTrouble(simulation);
+    const state = scriptConfirms(simulation) ? undefined : scheme.readState(board);
+    if (state === 'TESTING') take(CONFIRM);
+    if (state === 'FAILED') take(ACKNOWLEDGE);
+    const confirm = board.spec.userSpaceOf(probe).onBoot ? SETTLE : CONFIRM;
+    for (const step of [{ install: probe }, REBOOT, confirm, REBOOT]) {
+      const problem = take(step) ?? describeTrouble(device);
       if (problem) return problem;
-      if ('reboot' in step && device.lastBoot?.system !== probe)
-        return `${nameOf(device.board, device.lastBoot)} runs instead`;
+      if (step === REBOOT && device.lastBoot?.system !== probe) return `${nameOf(board, device.lastBoot)} runs instead`;
     }
     return undefined;
   };
 
-  take({ 'power-on': null });
+  simulation.lastCommand = undefined;
+  const entries = scheme.history.entries?.(board);
+  take(POWER_ON);
   take(SETTLE);
   const settledAfter = steps.length;
-  const outcome = outcomeOf(simulation);
-  const violations = checkSettled(simulation, plan).map(([invariant, detail]) => ({
-    invariant,
-    detail,
-    outcome,
-    trail: [],
-    later: [],
-  }));
-  const problem = violations[0]?.invariant === 'boots' ? undefined : tryUpdate(probeName(plan.cut));
-  if (problem) {
-    const detail = `${outcome.system} boots, but the next update fails: ${problem}`;
-    violations.push({ invariant: 'can-update', detail, outcome, trail: [], later: [] });
-  }
-  return {
-    outcome,
-    settledAfter,
-    violations,
-    steps,
-    commandFailed,
-    boots: steps.reduce((sum, { recording }) => sum + bootsOf(recording.links).length, 0),
+  const { state, lastBoot } = device;
+  const trouble = describeTrouble(device);
+  const ending = {
+    entries,
+    settling: steps.flatMap(({ recording }) => recording.links.map(({ happening }) => happening)),
+    outcome: { state, system: lastBoot?.system ?? null },
+    lastBoot,
+    trouble,
+    mismatches: mismatchesOf(simulation, plan),
+    updateProblem: trouble ? undefined : tryUpdate(probeName(plan.cut)),
   };
+  const boots = steps.reduce((sum, { recording }) => sum + bootsOf(recording.links).length, 0);
+  return { ending, steps, settledAfter, commandFailed, boots };
 }

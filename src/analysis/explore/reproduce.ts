@@ -1,18 +1,20 @@
 // The shortest scenario that shows a finding, and the disks at its cut.
-import { dirname, join } from 'node:path';
-import { Document, isSeq, visit } from 'yaml';
+import { join } from 'node:path';
 import type { Bytes } from '../../base/bytes.js';
 import { writeOutput } from '../../disk/host-files.js';
 import { FACTORY } from '../../os/systems/system.js';
-import { mapPaths, pathFrom } from '../../scenario/host-path.js';
 import { installedName } from '../../scenario/scenario.js';
 import type { Expectation } from '../../scenario/schema/expectation.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import { StepRefused } from '../../scenario/steps/context.js';
-import type { Group } from './findings.js';
+import { KEEPS_FALLBACK } from './fallback.js';
+import type { Group } from './groups.js';
+import { entriesKept, judge } from './invariants.js';
 import { type Recovery, recover, SETTLE } from './recovery.js';
+import { asWritten, scenarioYaml } from './scenario-yaml.js';
 import { withCut } from './search.js';
 import type { Finding } from './types.js';
+import { isUsualUpdate } from './updates.js';
 
 /** Beyond this many steps, trying to drop each one would take longer than the search. */
 const MOST_STEPS_TO_SHRINK = 200;
@@ -23,15 +25,17 @@ interface Prefix {
   readonly firstCut: number;
 }
 
-function prefixOf({ explorer, position, cut, violation }: Group): Prefix {
-  const all = explorer.cycle.scenario.steps.map(({ step }) => step);
+function prefixOf({ baseline, position, cut, violation }: Group): Prefix {
+  const all = baseline.cycle.scenario.steps.map(({ step }) => step);
   const before = all.slice(0, position).filter((step) => !step.expect);
-  return { steps: [...before, withCut(all[position] as Step, cut), ...violation.trail], firstCut: before.length };
+  const last = all[position] as Step;
+  const cutStep = violation.invariant === KEEPS_FALLBACK ? last : withCut(last, cut);
+  return { steps: [...before, cutStep, ...violation.trail], firstCut: before.length };
 }
 
 /** Takes the steps from the start, with an `expect` after each command that fails. */
 function play(
-  { explorer: { simulation, rewind } }: Group,
+  { baseline: { simulation, rewind } }: Group,
   steps: readonly Step[],
   afterEach?: (index: number) => void,
 ): Step[] {
@@ -45,10 +49,14 @@ function play(
 
 /** Undefined unless these steps lead to the same violation. */
 function attempt(group: Group, { steps, firstCut }: Prefix): Recovery | undefined {
-  const { explorer, violation } = group;
-  const { simulation } = explorer;
+  const { baseline, violation } = group;
+  const { simulation } = baseline;
   let firstRecoveryBoot = 1;
+  let kept: readonly string[];
   try {
+    const { 'cut-after': _after, ...uncut } = steps.at(-1) as Step;
+    play(group, steps.slice(0, -1));
+    kept = entriesKept(simulation, simulation.perform(uncut));
     play(group, steps, (index) => {
       if (index === firstCut) firstRecoveryBoot = (simulation.device.lastBoot?.number ?? 0) + 1;
     });
@@ -56,9 +64,11 @@ function attempt(group: Group, { steps, firstCut }: Prefix): Recovery | undefine
     if (error instanceof StepRefused) return undefined;
     throw error;
   }
-  const invariants = explorer.cycle.scenario.explore?.invariants ?? {};
-  const recovery = recover(simulation, { cut: violation.later.length + 1, firstRecoveryBoot, invariants });
-  const same = recovery.violations.some(
+  const invariants = baseline.cycle.scenario.explore?.invariants ?? {};
+  const { board } = simulation.device;
+  const past = { timeline: board.timeline, firstRecoveryBoot, entriesKept: kept };
+  const recovery = recover(simulation, { cut: violation.later.length + 1, invariants });
+  const same = judge(board, past, recovery.ending).violations.some(
     ({ invariant, detail, outcome }) =>
       invariant === violation.invariant && detail === violation.detail && outcome.state === violation.outcome.state,
   );
@@ -81,15 +91,19 @@ function shrink(group: Group, start: Prefix): Prefix {
   return start;
 }
 
-function observe({ explorer: { simulation }, violation }: Group): Expectation {
+function observe({ baseline: { simulation }, violation }: Group): Expectation {
   const { state, lastBoot, boots } = simulation.device;
   const { kernel, system } = lastBoot ?? {};
   const history =
-    violation.invariant === 'failed-stays-out' ? { history: boots.flatMap((boot) => boot.system ?? []) } : {};
+    violation.invariant === 'failed-stays-out' || violation.invariant === KEEPS_FALLBACK
+      ? { history: boots.flatMap((boot) => boot.system ?? []) }
+      : {};
   return { state, ...(system && { system }), ...(kernel && { kernel: { partition: kernel.partition } }), ...history };
 }
 
 function stepsThatShow(group: Group): Step[] {
+  if (group.violation.invariant === KEEPS_FALLBACK)
+    return [...play(group, prefixOf(group).steps), { expect: observe(group) }];
   const prefix = shrink(group, prefixOf(group));
   const { steps = [], settledAfter = 0 } = attempt(group, prefix) ?? {};
   const needed = (group.violation.invariant === 'can-update' ? steps : steps.slice(0, settledAfter)).filter(
@@ -100,36 +114,28 @@ function stepsThatShow(group: Group): Step[] {
 }
 
 function scenarioText(group: Group, finding: Finding, path: string): string {
-  const { device, systems } = group.explorer.cycle.scenario;
+  const { device, systems } = group.baseline.cycle.scenario;
   const steps = stepsThatShow(group);
   const mayBeOnDisk = device.layout === undefined || device.disks !== undefined;
-  const installedSomewhere = group.explorer.cycle.scenario.steps.map(({ step }) => installedName(step));
+  const installedSomewhere = group.baseline.cycle.scenario.steps.map(({ step }) => installedName(step));
   const isUsed = (name: string): boolean =>
     name === FACTORY ||
     steps.some((step) => (installedName(step) ?? step.write?.system) === name) ||
-    (mayBeOnDisk && !installedSomewhere.includes(name));
+    (mayBeOnDisk && !installedSomewhere.includes(name) && !isUsualUpdate(name));
   const used = Object.entries(systems).filter(([name]) => isUsed(name));
   const data = {
     name: `${finding.invariant}: ${finding.cycle}, cut in step ${finding.step} after ${finding.from}`,
     description: `It expects the bad outcome, so it passes while the fault is there: ${finding.result}.`,
     device,
     ...(used.length > 0 && { systems: Object.fromEntries(used) }),
-    steps: steps.map((step) =>
-      Object.keys(step).length === 1 && Object.values(step)[0] === null ? Object.keys(step)[0] : step,
-    ),
+    steps: steps.map(asWritten),
   };
-  const document = new Document(mapPaths(data, (target) => pathFrom(dirname(path), target)));
-  visit(document, {
-    Pair(_key, { value }, parents) {
-      if (parents.some(isSeq) && value && typeof value === 'object') Object.assign(value, { flow: true });
-    },
-  });
-  return document.toString({ nullStr: '', lineWidth: 100 });
+  return scenarioYaml(data, path);
 }
 
 function disksAtCut(group: Group): Bytes[] {
   play(group, prefixOf(group).steps);
-  return group.explorer.simulation.device.board.disks.map(({ contents }) => contents);
+  return group.baseline.simulation.device.board.disks.map(({ contents }) => contents);
 }
 
 /** Writes a finding's scenario and images into `folder`. `number` counts the findings from 1. */

@@ -2,11 +2,12 @@
 import { seededBytes } from '../../base/checksums.js';
 import type { Recording } from '../../device/device.js';
 import type { Cut, DiskWrite, LogEntry } from '../../disk/write-log.js';
+import type { ExploreOptions } from './types.js';
 
 /** A whole number from 0 up to, and not including, its argument. */
 type Draw = (bound: number) => number;
 
-export function seededDraw(seed: string): Draw {
+function seededDraw(seed: string): Draw {
   let counter = 0;
   return (bound) => Math.floor((seededBytes(`${seed}/${counter++}`, 6).readUIntLE(0, 6) / 2 ** 48) * bound);
 }
@@ -22,7 +23,7 @@ function drawCut(writes: readonly DiskWrite[], draw: Draw): { write: DiskWrite; 
   return { write, done: draw(write.sectors) };
 }
 
-export function tornCuts({ entries }: Recording, amount: number, draw: Draw): Cut[] {
+function tornCuts({ entries }: Recording, amount: number, draw: Draw): Cut[] {
   const writes = entries.filter(isWrite);
   return Array.from({ length: writes.length > 0 ? amount : 0 }, () => {
     const { write, done } = drawCut(writes, draw);
@@ -31,7 +32,7 @@ export function tornCuts({ entries }: Recording, amount: number, draw: Draw): Cu
 }
 
 /** A drive may store what it got since the last flush in any order, so at a cut any of that may be missing. */
-export function reorderedCuts({ entries }: Recording, amount: number, draw: Draw): Cut[] {
+function reorderedCuts({ entries }: Recording, amount: number, draw: Draw): Cut[] {
   const writes = entries.filter(isWrite);
   return Array.from({ length: writes.length > 0 ? amount : 0 }, (): Cut[] => {
     const { write, done } = drawCut(writes, draw);
@@ -46,4 +47,11 @@ export function reorderedCuts({ entries }: Recording, amount: number, draw: Draw
     });
     return lost.length > 0 ? [{ after, lost }] : [];
   }).flat();
+}
+
+/** `place` names the step, so that each gets other samples. */
+export function sampleCuts(recording: Recording, { torn, reorder, seed }: ExploreOptions, place: string): Cut[] {
+  if (torn + reorder === 0) return [];
+  const draw = seededDraw(`${seed}/${place}`);
+  return [...tornCuts(recording, torn, draw), ...reorderedCuts(recording, reorder, draw)];
 }

@@ -1,13 +1,20 @@
 // The search itself: cut, recover, skip the cuts that would end the same way, and go deeper.
+import { type Assumption, uniqueAssumptions } from '../../base/assumption.js';
+import { getOrCreate } from '../../base/cache.js';
+import { assumptionsOf } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
+import type { Disk, ReadTrace } from '../../disk/disk.js';
 import type { Cut } from '../../disk/write-log.js';
 import { describeStep } from '../../scenario/describe.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import type { Simulation } from '../../scenario/simulation.js';
-import { LeakedClusters } from './leaked-clusters.js';
+import { entriesKept, judge, type Past } from './invariants.js';
+import { LeakedClusters, sumWrites } from './leaked-clusters.js';
+import { type Recalled, RecoveryMemory } from './memory.js';
 import { lastEquivalentCut } from './merge.js';
-import { type Recovery, type RecoveryPlan, recover } from './recovery.js';
-import type { ExploreOptions, Segment, Violation } from './types.js';
+import { type Ending, type Recovery, type RecoveryPlan, recover } from './recovery.js';
+import { allWarningsOf } from './trouble.js';
+import type { ExploreOptions, Notes, Segment, Violation } from './types.js';
 
 /** Two violations are the same finding if this is the same. */
 export const violationKey = ({ invariant, outcome, later }: Violation): string =>
@@ -23,27 +30,40 @@ export const withCut = (step: Step, { after, torn, lost }: Cut): Step => {
   };
 };
 
-type Depth = Omit<RecoveryPlan, 'firstRecoveryBoot'> & Partial<RecoveryPlan>;
+type Level = RecoveryPlan & Partial<Pick<Past, 'firstRecoveryBoot'>>;
+
+/** What one cut leads to, and what that rests on. */
+interface Verdict extends Pick<Recalled, 'ending' | 'traces' | 'written'> {
+  readonly violations: readonly Violation[];
+  /** For each value of this cut. */
+  readonly laterCutPoints: number;
+}
 
 export class Search {
-  /** How many boots were really simulated. */
-  boots = 0;
+  private boots = 0;
+  private readonly checked = new Set<string>();
+  private readonly warnings = new Set<string>();
+  private assumptions: Assumption[] = [];
+  private readonly memory: RecoveryMemory | undefined;
+  private readonly kept = new WeakMap<Recording, readonly string[]>();
 
   constructor(
     private readonly simulation: Simulation,
-    private readonly options: ExploreOptions,
+    private readonly options: Pick<ExploreOptions, 'cuts' | 'merge'>,
     private readonly invariants: RecoveryPlan['invariants'],
-  ) {}
+  ) {
+    this.memory = options.merge ? new RecoveryMemory(simulation.device.board) : undefined;
+  }
 
   /** Covers every cut of the recorded step from `from` to `to`. */
   *scan(
     recording: Recording,
     from: number,
     to: number,
-    depth: Depth = { cut: 1, invariants: this.invariants },
+    level: Level = { cut: 1, invariants: this.invariants },
   ): Generator<Segment> {
     for (let next = from; next <= to; ) {
-      const segment = this.examine(recording, { after: next }, to, depth);
+      const segment = this.examine(recording, { after: next }, to, level);
       next = segment.to + 1;
       yield segment;
     }
@@ -54,42 +74,104 @@ export class Search {
     return { ...this.examine(recording, cut, after, { cut: 1, invariants: this.invariants }), fault };
   }
 
-  private examine(recording: Recording, cut: Cut, limit: number, depth: Depth): Segment {
+  /** Keeps what a step warns of and assumes. */
+  note(links: Recording['links']): void {
+    for (const warning of allWarningsOf(links)) this.warnings.add(warning);
+    const assumptions = assumptionsOf(links);
+    if (assumptions.length > 0) this.assumptions = uniqueAssumptions([...this.assumptions, ...assumptions]);
+  }
+
+  /** What was met since the last call. */
+  takeNotes(): Notes {
+    const { boots, assumptions } = this;
+    const notes = { boots, assumptions, checked: [...this.checked], warnings: [...this.warnings] };
+    this.boots = 0;
+    this.assumptions = [];
+    this.checked.clear();
+    this.warnings.clear();
+    return notes;
+  }
+
+  private examine(recording: Recording, cut: Cut, limit: number, level: Level): Segment {
     const { device } = this.simulation;
-    const { media } = device.board;
+    const { board } = device;
+    const kept = getOrCreate(this.kept, recording, () => entriesKept(this.simulation, recording));
     device.cut(recording, cut);
-    this.simulation.lastCommand = undefined;
-    const plan = { firstRecoveryBoot: (device.lastBoot?.number ?? 0) + 1, ...depth };
+    const firstRecoveryBoot = level.firstRecoveryBoot ?? (device.lastBoot?.number ?? 0) + 1;
+    const past = { timeline: board.timeline, firstRecoveryBoot, entriesKept: kept };
+    const bases = board.media.map(({ contents }) => contents);
 
-    const traces = new Map(media.map((disk) => [disk, disk.beginTrace()]));
-    const recovery = recover(this.simulation, plan);
-    const goesDeeper = plan.cut < this.options.cuts && recovery.violations.length === 0;
-    const deeper = goesDeeper ? this.cutRecovery(recovery, plan) : { cutPoints: 0, violations: recovery.violations };
-    for (const disk of media) disk.endTrace();
-    this.boots += recovery.boots;
+    const verdict = level.cut < this.options.cuts ? this.goDeeper(level, past) : this.finish(level, past);
+    const { traces, written, ending, violations, laterCutPoints } = verdict;
+    const reads = new Map(
+      [...traces].map(([disk, { read }]) => [disk, { base: bases[disk.index], read } as ReadTrace]),
+    );
+    const to =
+      this.options.merge && cut.after < limit
+        ? lastEquivalentCut(recording, cut.after, limit, reads, written && new LeakedClusters(written))
+        : cut.after;
+    const cutPoints = (to - cut.after + 1) * (1 + laterCutPoints);
+    return { from: cut.after, to, cutPoints, outcome: ending.outcome, violations };
+  }
 
+  /** After the last cut. */
+  private finish(level: Level, past: Past): Verdict {
+    const simulate = (): Recalled => {
+      const [{ ending, steps, commandFailed }, traces] = this.traced(() => this.recover(level));
+      const written = commandFailed ? undefined : sumWrites(steps.map(({ recording }) => recording.entries));
+      return { ending, traces, written };
+    };
+    const recalled = this.memory ? this.memory.recall(level, simulate) : simulate();
+    return { ...recalled, violations: this.judge(level, past, recalled.ending), laterCutPoints: 0 };
+  }
+
+  /** A violation does not end the search: another cut may make it worse. */
+  private goDeeper(level: Level, past: Past): Verdict {
+    const [verdict, traces] = this.traced(() => {
+      const recovery = this.recover(level);
+      const own = this.judge(level, past, recovery.ending);
+      const deeper = this.cutRecovery(recovery, { ...level, firstRecoveryBoot: past.firstRecoveryBoot });
+      const isNew = ({ invariant, outcome }: Violation): boolean =>
+        !own.some((first) => first.invariant === invariant && first.outcome.state === outcome.state);
+      const violations = [...own, ...deeper.violations.filter(isNew)];
+      return { ending: recovery.ending, violations, laterCutPoints: deeper.cutPoints };
+    });
     // Leaked clusters move later writes, which would renumber the cuts within them.
-    const leaks =
-      goesDeeper || recovery.commandFailed
-        ? undefined
-        : new LeakedClusters(recovery.steps.flatMap((step) => step.recording.entries));
-    const to = this.options.merge ? lastEquivalentCut(recording, cut.after, limit, traces, leaks) : cut.after;
-    const cutPoints = (to - cut.after + 1) * (1 + deeper.cutPoints);
-    return { from: cut.after, to, cutPoints, outcome: recovery.outcome, violations: deeper.violations };
+    return { ...verdict, traces, written: undefined };
+  }
+
+  private traced<T>(action: () => T): [T, Map<Disk, ReadTrace>] {
+    const { media } = this.simulation.device.board;
+    const traces = new Map(media.map((disk) => [disk, disk.beginTrace()]));
+    try {
+      return [action(), traces];
+    } finally {
+      for (const disk of media) disk.endTrace();
+    }
+  }
+
+  private recover(plan: RecoveryPlan): Recovery {
+    const recovery = recover(this.simulation, plan);
+    this.boots += recovery.boots;
+    this.note(recovery.steps.flatMap(({ recording }) => recording.links));
+    return recovery;
+  }
+
+  private judge({ invariants }: RecoveryPlan, past: Past, ending: Ending): Violation[] {
+    const { violations, checked } = judge(this.simulation.device.board, past, ending);
+    for (const name of [...checked, ...Object.keys(invariants)]) this.checked.add(name);
+    return violations;
   }
 
   /** Keeps the first range of later cuts for each kind of violation. */
-  private cutRecovery(
-    { steps, settledAfter }: Recovery,
-    plan: RecoveryPlan,
-  ): Pick<Segment, 'cutPoints' | 'violations'> {
+  private cutRecovery({ steps, settledAfter }: Recovery, outer: Level): Pick<Segment, 'cutPoints' | 'violations'> {
     const found = new Map<string, Violation>();
     let cutPoints = 0;
     steps.forEach(({ step, recording }, index) => {
       // The scenario's own invariants speak of its own systems, not of the update that we try afterwards.
-      const depth = { ...plan, cut: plan.cut + 1, invariants: index < settledAfter ? plan.invariants : {} };
+      const level = { ...outer, cut: outer.cut + 1, invariants: index < settledAfter ? outer.invariants : {} };
       const during = describeStep(step);
-      for (const { from, to, violations, cutPoints: covered } of this.scan(recording, 1, recording.sectors, depth)) {
+      for (const { from, to, violations, cutPoints: covered } of this.scan(recording, 1, recording.sectors, level)) {
         cutPoints += covered;
         for (const inner of violations) {
           const trail = [

@@ -1,3 +1,4 @@
+import type { Assumption } from '../../base/assumption.js';
 import type { DiskLayout } from '../../board/observe.js';
 import type { DeviceState } from '../../device/device.js';
 import type { Cut } from '../../disk/write-log.js';
@@ -12,7 +13,7 @@ export interface ExploreOptions {
   readonly torn: number;
   readonly reorder: number;
   readonly seed: number;
-  /** False tries every cut by itself. */
+  /** False tries every cut, and every order of events, by itself. */
   readonly merge: boolean;
 }
 
@@ -51,7 +52,17 @@ export interface Segment {
   readonly violations: readonly Violation[];
 }
 
-/** A piece of the search that one thread does at a time. */
+/** What a search met on its way, beside its findings. */
+export interface Notes {
+  /** How many boots were really simulated. */
+  readonly boots: number;
+  /** The invariants that applied to some cut. */
+  readonly checked: readonly string[];
+  readonly warnings: readonly string[];
+  readonly assumptions: readonly Assumption[];
+}
+
+/** A piece of the search that one thread does. Its result does not depend on what that thread did before. */
 export interface Unit {
   readonly cycle: number;
   /** The index of the step, with repeats unrolled. */
@@ -59,35 +70,53 @@ export interface Unit {
   /** Its place among the units of that step. */
   readonly part: number;
   readonly work: { readonly from: number; readonly to: number } | { readonly samples: readonly Cut[] };
+  /** About how long it takes, in no unit. */
+  readonly weight: number;
 }
 
-export interface UnitResult {
+/** One instalment of a unit's result. */
+export interface UnitResult extends Notes {
   readonly unit: Unit;
-  readonly segments: readonly Segment[];
-  readonly boots: number;
-  /** What it left to do. */
-  readonly rest?: Unit | undefined;
+  readonly segment: Segment;
+  /** How much of the unit is done with it, up to 1. */
+  readonly done: number;
 }
 
-export interface Finding {
+export interface Fix {
+  /** What to change, and whether the search was run again with that. */
+  readonly fix: string;
+  /** In which slots the change was seen to close the finding. `none` where no change was found, or none simulated. */
+  readonly fixChecked: 'both-slots' | 'this-slot' | 'none';
+}
+
+export interface Finding extends Fix {
   readonly invariant: string;
-  /** The scenario or life cycle. */
+  /** What goes wrong, in plain words. */
+  readonly title: string;
+  /** What was explored, and in it the scenario, life cycle or order of events. */
+  readonly file: string;
   readonly cycle: string;
   /** Counts from 1. */
   readonly step: number;
   readonly stepText: string;
-  /** Inclusive values of `cut-after`. */
+  /** What the device went through, up to and with that step. */
+  readonly steps: readonly { readonly number: number; readonly text: string }[];
+  /** Inclusive values of `cut-after`, and how many sectors the step writes in all. */
   readonly from: number;
   readonly to: number;
+  readonly sectors: number;
   readonly fault: 'none' | 'torn' | 'reordered';
   /** Further cuts that it takes, as they are for the cut at `from`. */
   readonly laterCuts: Violation['later'];
   readonly outcome: Outcome;
-  /** In words: what was being written, what is left, and what then happens. */
+  /** In words: when the power must fail, what was being written, what is left, and what then happens. */
+  readonly window: string;
   readonly writing: string;
   readonly onDisk: string;
   readonly result: string;
-  /** The scenario lists it. */
+  /** The files and images that `writing` speaks of. */
+  readonly written: readonly string[];
+  /** The scenario or `--known` lists it. */
   readonly known: boolean;
   /** Files, with `--out`. `images` has one for each disk. */
   readonly scenario?: string;
@@ -114,13 +143,18 @@ export interface Exploration {
   /** The cuts that are covered, and the boots that were simulated to cover them. */
   readonly cutPoints: number;
   readonly bootsSimulated: number;
+  /** With `--depth`: how many different states the orders of events lead to. */
+  readonly orders?: { readonly depth: number; readonly states: number };
   /** Every cut in order was covered, and nothing was left to sampling. */
   readonly exhaustive: boolean;
   readonly interrupted: boolean;
   /** The cycles that fail without any cut. */
   readonly failures: readonly string[];
   readonly notCovered: readonly string[];
+  /** The invariants that applied to no cut, so that the search says nothing of them. */
+  readonly unchecked: readonly string[];
   readonly warnings: readonly string[];
+  readonly assumptions: readonly Assumption[];
   readonly findings: readonly Finding[];
   readonly cycles: readonly CycleReport[];
 }

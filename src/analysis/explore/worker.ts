@@ -2,8 +2,9 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { InputError } from '../../base/errors.js';
 import { adoptSpools, type Spool } from '../../disk/unpack.js';
-import { Explorer } from './explorer.js';
+import { Baseline, Simulations } from './baseline.js';
 import type { Cycle, ExploreOptions, Unit, UnitResult } from './types.js';
+import { runUnit } from './units.js';
 
 export interface WorkerData {
   readonly cycles: readonly Cycle[];
@@ -15,17 +16,18 @@ export interface WorkerData {
 export type WorkerReply = UnitResult | { readonly inputError: string };
 
 const { cycles, options, spools } = workerData as WorkerData;
-const explorers: Explorer[] = [];
+const simulations = new Simulations();
+const baselines: Baseline[] = [];
+const reply = (message: WorkerReply): void => parentPort?.postMessage(message);
 adoptSpools(spools);
 
-async function run(unit: Unit): Promise<WorkerReply> {
+parentPort?.on('message', async (unit: Unit) => {
   try {
-    explorers[unit.cycle] ??= await Explorer.open(cycles[unit.cycle] as Cycle, options);
-    return (explorers[unit.cycle] as Explorer).run(unit);
+    const cycle = cycles[unit.cycle] as Cycle;
+    baselines[unit.cycle] ??= new Baseline(cycle, await simulations.open(cycle.scenario), options.cuts);
+    for (const result of runUnit(baselines[unit.cycle] as Baseline, unit, options)) reply(result);
   } catch (error) {
-    if (error instanceof InputError) return { inputError: error.message };
-    throw error;
+    if (!(error instanceof InputError)) throw error;
+    reply({ inputError: error.message });
   }
-}
-
-parentPort?.on('message', async (unit: Unit) => parentPort?.postMessage(await run(unit)));
+});

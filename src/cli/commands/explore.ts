@@ -1,23 +1,30 @@
+import { statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { Explorer } from '../../analysis/explore/explorer.js';
-import { type Group, summarise } from '../../analysis/explore/findings.js';
-import { usualLifeCycles } from '../../analysis/explore/life-cycles.js';
-import { writeReproducer } from '../../analysis/explore/reproduce.js';
-import { finishedUnits, runUnits, type Schedule } from '../../analysis/explore/schedule.js';
-import { DEFAULT_OPTIONS, type ExploreOptions, isClean } from '../../analysis/explore/types.js';
+import { Simulations } from '../../analysis/explore/baseline.js';
+import { explore } from '../../analysis/explore/explore.js';
+import type { Group } from '../../analysis/explore/groups.js';
+import { cyclesOf, numbered, usualLifeCycles } from '../../analysis/explore/life-cycles.js';
+import {
+  type Cycle,
+  DEFAULT_OPTIONS,
+  type Exploration,
+  type ExploreOptions,
+  isClean,
+} from '../../analysis/explore/types.js';
+import { InputError } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import { refuseToOverwriteInput, writeOutput } from '../../disk/host-files.js';
-import { exploreHtml } from '../../report/html/explore.js';
-import { exploreJunit } from '../../report/junit.js';
 import { showExploration } from '../../report/terminal/explore.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
-import { inShard, type Shard } from '../flags.js';
-import { EXIT, printJson, tell } from '../output.js';
-import { subjectOf } from '../subject.js';
-
-const QUIET_MS = 2000;
+import type { Shard } from '../flags.js';
+import { EXIT, printJson, statusOf, tell } from '../output.js';
+import { productOf } from '../product.js';
 
 interface Flags extends Partial<ExploreOptions> {
+  depth?: number;
+  known?: string;
+  writeKnown?: string;
+  strict?: boolean;
   json?: boolean;
   junit?: string;
   html?: string;
@@ -26,66 +33,92 @@ interface Flags extends Partial<ExploreOptions> {
   jobs?: number;
 }
 
-/** On standard error: one line that is redrawn on a terminal, and a line now and then in a log. */
-function progressMeter(total: number): { update: Schedule['onProgress']; end(): void } {
-  const { stderr } = process;
-  let due = performance.now() + QUIET_MS;
-  let drawn = false;
-  return {
-    update(results) {
-      if (performance.now() < due) return;
-      due = performance.now() + (stderr.isTTY ? 100 : 5000);
-      const boots = results.reduce((sum, result) => sum + result.boots, 0);
-      const line = `Searching: ${Math.floor((100 * finishedUnits(results)) / total)}%, ${count(boots, 'boot')} simulated`;
-      stderr.write(stderr.isTTY ? `\r${line}` : `${line}\n`);
-      drawn = true;
-    },
-    end() {
-      if (drawn && stderr.isTTY) stderr.write(`\r${' '.repeat(79)}\r`);
-    },
-  };
+/** They bring the schema and YAML, which take longer to load than a small search takes to run. */
+const files = () => import('../explore-files.js');
+
+function holdsScenarios(path: string): boolean {
+  try {
+    return /\.(ya?ml|json)$/i.test(path) || statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+async function cyclesFor(
+  paths: string[],
+  flags: Flags,
+  options: DeviceOptions,
+  simulations: Simulations,
+): Promise<Cycle[]> {
+  const { depth } = flags;
+  if (paths.every(holdsScenarios)) {
+    const others = [flags.known, flags.writeKnown].filter((path) => path !== undefined);
+    const cycles = (await files()).loadCycles(paths, options, { depth, others });
+    if (cycles.length === 0) throw new InputError('there is no scenario to explore; name one, or an image');
+    return cycles;
+  }
+  if (paths.some(holdsScenarios))
+    throw new InputError('give scenarios, or disk images with their bundles, but not both');
+  const product = productOf(paths, options);
+  const { systems, start, cycles } = await usualLifeCycles(product, simulations);
+  const lists = depth ? [['the first start', start] as const] : cycles;
+  return cyclesOf(
+    { file: product.file, device: product.device, systems },
+    lists.map(([name, steps]) => [name, numbered(steps)]),
+  );
+}
+
+async function withReproducers(
+  exploration: Exploration,
+  groups: readonly Group[],
+  folder: string,
+): Promise<Exploration> {
+  const { writeReproducer } = await import('../../analysis/explore/reproduce.js');
+  const findings = exploration.findings.map((finding, index) =>
+    writeReproducer(groups[index] as Group, finding, folder, index + 1),
+  );
+  return { ...exploration, findings };
 }
 
 export async function run(paths: string[], flags: Flags, device: DeviceOptions): Promise<number> {
   const interruption = new AbortController();
   process.once('SIGINT', () => interruption.abort());
+  const { depth, known, writeKnown, shard, out, junit, html, strict } = flags;
+  if (writeKnown && shard && shard.total > 1)
+    throw new InputError('--write-known needs the whole search: leave --shard out');
   const { cuts, torn, reorder, seed, merge } = { ...DEFAULT_OPTIONS, ...flags };
+  const accepted = known ? (await files()).readKnown(known) : [];
+  const simulations = new Simulations();
+  const cycles = await cyclesFor(paths, flags, device, simulations);
+  for (const path of [junit, html, writeKnown]) if (path) refuseToOverwriteInput(path);
+
   const options = { cuts, torn, reorder, seed, merge };
-  const name = paths.join(' ');
-  const subject = subjectOf(paths, device);
-  const cycles =
-    'device' in subject
-      ? await usualLifeCycles(subject.device, name)
-      : subject.scenarios.map((scenario) => ({ scenario, shared: 0 }));
-  const explorers: Explorer[] = [];
-  for (const cycle of cycles) explorers.push(await Explorer.open(cycle, options));
-  for (const path of [flags.junit, flags.html]) if (path) refuseToOverwriteInput(path);
-
-  const units = inShard(
-    explorers.flatMap((explorer, index) => explorer.units(index)),
-    flags.shard,
-  );
-  const meter = progressMeter(units.length);
-  const results = await runUnits(explorers, units, options, {
-    jobs: flags.jobs ?? availableParallelism(),
+  const jobs = flags.jobs ?? availableParallelism();
+  const searched = await explore(cycles, {
+    options,
+    depth,
+    accepted,
+    shard,
+    jobs,
     signal: interruption.signal,
-    onProgress: meter.update,
+    simulations,
   });
-  meter.end();
+  let exploration = out ? await withReproducers(searched.exploration, searched.groups, out) : searched.exploration;
+  const { findings, interrupted, failures } = exploration;
+  const accepts = writeKnown !== undefined && !interrupted && failures.length === 0;
+  if (accepts) {
+    (await files()).writeKnown(writeKnown, findings);
+    exploration = { ...exploration, findings: findings.map((finding) => ({ ...finding, known: true })) };
+  }
 
-  const { out, shard } = flags;
-  const interrupted = finishedUnits(results) < units.length;
-  const summary = summarise(explorers, results, options, {
-    interrupted,
-    shard: shard && shard.total > 1 ? `${shard.index}/${shard.total}` : undefined,
+  tell(flags, (page) => {
+    showExploration(page, exploration);
+    if (accepts) page.say(`Wrote ${count(findings.length, 'finding')} to ${writeKnown}, for --known.`);
+    else if (writeKnown) page.say(`${writeKnown} was not written, since the search is not complete.`, 0, 'warn');
   });
-  const findings = summary.exploration.findings.map((finding, index) =>
-    out ? writeReproducer(summary.groups[index] as Group, finding, out, index + 1) : finding,
-  );
-  const exploration = { ...summary.exploration, findings };
-  tell(flags, (page) => showExploration(page, exploration));
-  if (flags.junit) writeOutput(flags.junit, exploreJunit(exploration, name));
-  if (flags.html) writeOutput(flags.html, exploreHtml(exploration, name));
+  const name = paths.join(' ') || 'scenarios';
+  if (junit) writeOutput(junit, (await import('../../report/junit.js')).exploreJunit(exploration, name, strict));
+  if (html) writeOutput(html, (await import('../../report/html/explore.js')).exploreHtml(exploration, name));
   printJson(flags, exploration);
-  return interrupted ? EXIT.interrupted : isClean(exploration) ? EXIT.ok : EXIT.failed;
+  return interrupted ? EXIT.interrupted : statusOf(isClean(exploration), flags, exploration.assumptions);
 }

@@ -6,16 +6,21 @@ import {
   isClean,
 } from '../../analysis/explore/types.js';
 import { count, unique } from '../../base/text.js';
-import { cutRange, findingFacts, findingTitle, searchSummary } from '../findings.js';
+import { cutRange, findingFacts, findingHeading, searchSummary } from '../findings.js';
+import { assumptionCards } from './assumptions.js';
 import { diskLayouts, growth, timeline } from './device.js';
 import { frame } from './frame.js';
 import { html, type Markup } from './markup.js';
 
 const HEALTHY_COLOURS = 4;
 
+/** Commands are set off in backticks. */
+const withCode = (text: string): (Markup | string)[] =>
+  text.split('`').map((part, index) => (index % 2 === 1 ? html`<code>${part}</code>` : part));
+
 const findingCard = (finding: Finding): Markup =>
-  html`<div class="card finding${finding.known && ' known'}"><b>${finding.invariant}${finding.known && ' (known)'}: ${findingTitle(finding)}</b>
-<dl>${findingFacts(finding).map(([heading, text]) => html`<dt>${heading}</dt><dd>${text}</dd>`)}</dl></div>`;
+  html`<div class="card finding${finding.known && ' known'}"><b>${findingHeading(finding)}</b>
+<dl>${findingFacts(finding).map(([heading, text]) => html`<dt>${heading}</dt><dd>${withCode(text)}</dd>`)}</dl></div>`;
 
 class CutMap {
   private readonly systems: (string | null)[];
@@ -59,17 +64,17 @@ ${ranges.map(
 }
 
 export function exploreHtml(exploration: Exploration, subject: string): string {
-  const { findings, cycles, notCovered, warnings, failures } = exploration;
+  const { findings, cycles, notCovered, warnings, assumptions, failures } = exploration;
   const map = new CutMap(exploration);
   return frame(
     `Power cuts: ${subject}`,
     html`<p class="${isClean(exploration) ? 'good' : 'bad'}">${searchSummary(exploration)}</p>${failures.map((failure) => html`<p class="bad">${failure}</p>`)}
 <p class="soft">Not covered: ${notCovered.join('; ')}.</p>${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}
-${diskLayouts(cycles[0]?.disks ?? [])}
-<h2>Every cut</h2>${map.legend()}
-${cycles.map(({ name, steps }) => html`<h3>${name}</h3><table>${steps.filter(({ cuts }) => cuts.length > 0).map((step) => map.step(step))}</table>`)}
 ${findings.length > 0 && html`<h2>Findings</h2>${findings.map(findingCard)}`}
-<h2>Without a cut</h2>
+${assumptions.length > 0 && html`<h2>Assumptions</h2>${assumptionCards(assumptions)}`}
+${cycles.length > 0 && html`<h2>Every cut</h2>${map.legend()}`}
+${cycles.map(({ name, steps }) => html`<h3>${name}</h3><table>${steps.filter(({ cuts }) => cuts.length > 0).map((step) => map.step(step))}</table>`)}
+${cycles.length > 0 && html`<h2>Without a cut</h2>`}${diskLayouts(cycles[0]?.disks ?? [])}
 ${cycles.map(({ name, steps }) => html`<details${cycles.length === 1 && ' open'}><summary>${name}</summary>${timeline(steps)}</details>`)}`,
   );
 }

@@ -31,10 +31,15 @@ const NEWER_LOADER: Remedy = {
   device: { loader: '0.20' },
 };
 
-function settings({ spec, timeline }: Board): Remedy[] {
+const ONE_LOADER =
+  'The loader has no second copy, and FAT cannot replace a file in one step. Leave it out of routine updates, and ' +
+  'replace it only while the power is safe.';
+
+function settings({ spec, timeline }: Board, { swupdate = '' }): Remedy[] {
   const boot = linksOf(timeline).find(({ lastBoot }) => lastBoot)?.lastBoot;
   const loader = lastEventOf(boot, 'loader-started')?.version;
   return [
+    ...(swupdate < '2023.12' ? [NEWER_SWUPDATE] : []),
     ...(boot?.watchdog ? [] : [WATCHDOG]),
     ...(loader && minorOf(loader) < 20 ? [NEWER_LOADER] : []),
     ...(minorOf(spec.tools.version) < 21 ? [NEWER_TOOLS] : []),
@@ -48,7 +53,9 @@ export const advice: Advice = {
       '`if [ "$(bg_printenv -c -o ustate -r)" = USTATE=2 ]; then bg_setenv -c; fi`. ' +
       'A rollback needs no confirming: the next update clears it.',
     script: examplePath('confirm.sh'),
+    command: /\bbg_setenv\b.*\s(-\w*[cs]|--confirm|--ustate)/,
   },
-  installInTurn: ({ spec }) => [GUARD, ...(spec.swupdate < '2023.12' ? [NEWER_SWUPDATE] : [])],
+  installInTurn: () => [GUARD],
   settings,
+  unsimulated: (_invariant, written) => (written.some((path) => /\/EFI\/BOOT\//i.test(path)) ? ONE_LOADER : undefined),
 };

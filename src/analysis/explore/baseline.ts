@@ -1,0 +1,66 @@
+// A scenario's run without any cut. Its recordings are what gets cut.
+import { type DiskLayout, layoutOf } from '../../board/observe.js';
+import { describeFailure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/run.js';
+import type { Scenario } from '../../scenario/scenario.js';
+import type { Performed, Simulation } from '../../scenario/simulation.js';
+import { probeName } from './recovery.js';
+import { describeTrouble } from './trouble.js';
+import type { Cycle } from './types.js';
+
+export interface RecordedStep {
+  readonly result: StepResult;
+  /** Undefined for an `expect`. */
+  readonly recording: Performed | undefined;
+  /** Something is still in the page cache afterwards. */
+  readonly leavesData: boolean;
+}
+
+export class Baseline {
+  readonly disks: readonly DiskLayout[];
+  readonly steps: RecordedStep[] = [];
+  /** Brings back the device as it was before the first step. */
+  readonly rewind: () => void;
+  /** Why the scenario fails without any cut. It is explored up to there. */
+  readonly failure: string | undefined;
+
+  /** Starts from where the simulation is. */
+  constructor(
+    readonly cycle: Cycle,
+    readonly simulation: Simulation,
+    cuts: number,
+  ) {
+    const { scenario } = cycle;
+    const { device } = simulation;
+    for (let cut = 1; cut <= cuts; cut++) simulation.context.catalogue.get(probeName(cut));
+    this.disks = device.board.spec.disks.map(({ disk }) => layoutOf(disk));
+    this.rewind = simulation.snapshot();
+    for (const [index, step] of scenario.steps.entries()) {
+      const { performed, failure } = takeStep(simulation, scenario, index);
+      const result = summariseStep(simulation, step, performed);
+      this.steps.push({ result, recording: performed, leavesData: device.board.linux.hasUnwrittenData });
+      if (!failure) continue;
+      const place = failure.line > 0 ? `${scenario.file}:${failure.line}` : `step ${failure.step} (${result.text})`;
+      const trouble = device.state === 'off' ? undefined : describeTrouble(device);
+      this.failure = `"${scenario.name}" fails without any power cut, at ${place}: ${describeFailure(failure)}${trouble ? `; ${trouble}` : ''}`;
+      break;
+    }
+  }
+}
+
+/** Puts each device together once, so that scenarios with the same one share what is known of its bytes. */
+export class Simulations {
+  private readonly opened = new Map<string, { simulation: Simulation; rewind: () => void }>();
+
+  /** As it is before the first step. */
+  async open(scenario: Scenario): Promise<Simulation> {
+    const key = JSON.stringify([scenario.file, scenario.device, scenario.systems]);
+    let known = this.opened.get(key);
+    if (!known) {
+      const simulation = await openScenario(scenario);
+      known = { simulation, rewind: simulation.snapshot() };
+      this.opened.set(key, known);
+    }
+    known.rewind();
+    return known.simulation;
+  }
+}

@@ -1,0 +1,46 @@
+// What is wrong with a device, in words.
+import type { Board } from '../../board/board.js';
+import { type Boot, bootsOf, lastEventOf, type Timeline, warningsOf } from '../../board/timeline.js';
+import type { Device } from '../../device/device.js';
+import { schemeOf } from '../../schemes/index.js';
+
+export const mixesSystems = (boot: Boot | undefined): boolean => lastEventOf(boot, 'root-mismatch') !== undefined;
+
+export function nameOf(board: Board, boot: Boot | undefined): string {
+  const choice = schemeOf(board).history.nameChoice(boot);
+  return `${boot?.system ?? 'a damaged kernel'}${choice ? ` (${choice})` : ''}`;
+}
+
+export function whyNothingBoots(board: Board, boot: Boot | undefined): string {
+  const stuck = lastEventOf(boot, 'firmware-stuck');
+  if (stuck) return `the firmware does not come up, because ${stuck.reason}`;
+  const badChoice = schemeOf(board).history.whyNothingBoots(boot);
+  const failure = boot?.events.find((event) => event.type === 'load-failed' && event.volume);
+  if (badChoice) return badChoice;
+  if (failure?.type === 'load-failed')
+    return `${failure.path} on ${failure.volume?.label} cannot be loaded, because ${failure.reason}`;
+  return (
+    lastEventOf(boot, 'loader-failed')?.reason ??
+    lastEventOf(boot, 'stub-failed')?.reason ??
+    'the firmware finds no loader'
+  );
+}
+
+const FATES: Partial<Record<Device['state'], string>> = { hung: 'hangs for good', off: 'switches the device off' };
+
+/** Undefined where a healthy system is running. */
+export function describeTrouble({ state, lastBoot, board }: Device): string | undefined {
+  if (state === 'running')
+    return mixesSystems(lastBoot) ? `${nameOf(board, lastBoot)} runs with the root of ${lastBoot?.root}` : undefined;
+  if (lastBoot?.outcome !== 'started') return `nothing boots: ${whyNothingBoots(board, lastBoot)}`;
+  const reason = lastEventOf(lastBoot, 'system-started')?.reason;
+  return `${nameOf(board, lastBoot)} starts and ${FATES[state] ?? 'resets for ever'}${reason ? `: ${reason}` : ''}`;
+}
+
+/** Those of the steps, and those of their boots. */
+export const allWarningsOf = (links: readonly Timeline[]): string[] => [
+  ...warningsOf(links),
+  ...bootsOf(links).flatMap(({ events }) =>
+    events.flatMap((event) => (event.type === 'warning' || event.type === 'engine-difference' ? event.message : [])),
+  ),
+];
