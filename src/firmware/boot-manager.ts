@@ -2,7 +2,7 @@
 import { fromUtf16 } from '../base/text.js';
 import type { Disk } from '../disk/disk.js';
 import { isEsp } from '../disk/partition.js';
-import { placesOf } from '../disk/partition-table.js';
+import { type Place, placesOf } from '../disk/partition-table.js';
 import { pack } from '../formats/integers.js';
 import { LOAD_OPTION_CATEGORY, type LoadOption } from '../formats/load-option.js';
 import { looksLikeEfiApplication } from '../formats/pe.js';
@@ -10,7 +10,7 @@ import { BootEntries, entryName, isActive, leadsTo } from './boot-entries.js';
 import type { Exit } from './boot-services.js';
 import { defaultBootPath } from './platform.js';
 import type { FirmwareProfile } from './profile.js';
-import { passOverSavedEnvironment, passOverUBootFiles, runStartupScript } from './scripts.js';
+import { passOverOtherFileSystem, passOverSavedEnvironment, passOverUBootFiles, runStartupScript } from './scripts.js';
 import type { Session } from './session.js';
 import { isRefusal } from './status.js';
 import { TreeSearch } from './tree-search.js';
@@ -165,12 +165,15 @@ function bootAsEdk2(run: Run): Attempt {
 }
 
 /** The bootable partitions of a disk, or else its first. */
-export function scannedByUBoot(volumes: readonly Volume[], disk: Disk): Volume[] {
-  const bootable = placesOf(disk).flatMap(({ partition }) =>
-    partition && (partition.active || isEsp(partition)) ? [partition.number] : [],
-  );
-  const numbers = bootable.length > 0 ? bootable : [1];
-  return volumes.filter(({ place }) => place.disk === disk && numbers.includes(place.partition?.number ?? 0));
+export function scannedByUBoot(volumes: readonly Volume[], disk: Disk): { place: Place; volume: Volume | undefined }[] {
+  const places = placesOf(disk);
+  const bootable = places.filter(({ partition }) => partition && (partition.active || isEsp(partition)));
+  return (bootable.length > 0 ? bootable : places.filter(({ partition }) => partition?.number === 1)).map((place) => ({
+    place,
+    volume: volumes.find(
+      (volume) => volume.place.disk === disk && volume.place.partition?.number === place.partition?.number,
+    ),
+  }));
 }
 
 /** Once an entry has started, the rest of BootOrder is not tried. */
@@ -189,13 +192,17 @@ function bootAsUBoot(run: Run): Attempt {
   if (first) return first;
   for (const disk of session.platform.disks) {
     const scanned = scannedByUBoot(session.volumes, disk);
-    for (const volume of scanned) {
+    for (const { place, volume } of scanned) {
+      if (!volume) {
+        passOverOtherFileSystem(session, place);
+        continue;
+      }
       passOverUBootFiles(session, volume);
       if (!standardBoot) trees.scanAsScript(volume);
       const exit = (!standardBoot && runUBootManager(run)) || (volume.open(path) && start(run, volume, path));
       if (exit && exit.kind !== 'returned') return exit;
     }
-    if (!scanned.some((volume) => volume.open(path))) reportNoLoader(session, disk.index);
+    if (!scanned.some(({ volume }) => volume?.open(path))) reportNoLoader(session, disk.index);
   }
   session.emit({ type: 'nothing-to-boot', ends: 'prompt' });
   return undefined;

@@ -1,7 +1,11 @@
 // What the firmware finds on a disk that steers it: the shell's startup.nsh, and U-Boot's scripts and stores.
-import { NotModelledError } from '../base/errors.js';
+
+import { NotModelledError, tryParse } from '../base/errors.js';
 import { decodeText } from '../base/text.js';
 import { KIB } from '../base/units.js';
+import type { Place } from '../disk/partition-table.js';
+import { lookUp, type Reader } from '../formats/file-systems/file-system.js';
+import { mountFileSystem, probeFileSystem } from '../formats/file-systems/index.js';
 import type { Exit } from './boot-services.js';
 import { defaultBootPath } from './platform.js';
 import type { Session } from './session.js';
@@ -10,9 +14,9 @@ import { STOCK_ENVIRONMENT, UBootState } from './u-boot-state.js';
 import type { Volume } from './volume.js';
 
 /** Where there is no loader, the script is how this device boots, and passing over it would answer nothing. */
-function passOver(session: Session, volume: Volume, what: string): void {
+function passOver(session: Session, { disk }: Place, what: string): void {
   if (!session.volumes.some((other) => other.open(defaultBootPath(session.arch))))
-    throw new NotModelledError(`${volume.place.disk.name}: the firmware would run ${what}, which is not modelled`);
+    throw new NotModelledError(`${disk.name}: the firmware would run ${what}, which is not modelled`);
   session.emit({
     type: 'assumption',
     code: 'boot-script-ignored',
@@ -29,7 +33,7 @@ const U_BOOT_STORES = { '/ubootefi.var': 'boot entries or keys', '/uboot.env': '
 /** U-Boot looks for these on each volume before it looks for an EFI program. */
 export function passOverUBootFiles(session: Session, volume: Volume): void {
   const script = U_BOOT_SCRIPTS.find((path) => volume.open(path));
-  if (script) passOver(session, volume, `${script} on ${volume.ref.label}`);
+  if (script) passOver(session, volume.place, `${script} on ${volume.ref.label}`);
   for (const [path, content] of Object.entries(U_BOOT_STORES)) {
     if (!volume.open(path)) continue;
     session.emit({
@@ -39,6 +43,17 @@ export function passOverUBootFiles(session: Session, volume: Volume): void {
       fix: 'Remove it from the image, and make its settings with device keys or with efidebug and setenv steps.',
     });
   }
+}
+
+/** U-Boot also reads ext2/3/4, and some builds SquashFS and EROFS. We let it boot only from FAT. */
+export function passOverOtherFileSystem(session: Session, place: Place): void {
+  const read: Reader = (offset, length) => place.region.slice(offset, length).read(0, length);
+  const found = tryParse(() => {
+    const root = probeFileSystem(read, place.region.size) && mountFileSystem(read, place.region.size);
+    const loader = defaultBootPath(session.arch).replaceAll('\\', '/');
+    return root && [...U_BOOT_SCRIPTS, loader, loader.toLowerCase()].find((path) => lookUp(root, path));
+  });
+  if (typeof found === 'string') passOver(session, place, `${found} on partition ${place.partition?.number}`);
 }
 
 /** The variables that U-Boot's own boot commands read. */
@@ -83,7 +98,7 @@ export function runStartupScript(session: Session): Exit | undefined {
     const [, number, path] = /^(?:fs(\d+):)?([^\s%"]+\.efi(?=$|\s[^%"<>|]*$)|$)/i.exec(line) ?? [];
     const volume = number === undefined ? current : session.volumes[Number(number)];
     if (path === undefined || !volume) {
-      passOver(session, script.volume, `"${line.slice(0, 80)}" and the rest of ${name}`);
+      passOver(session, script.volume.place, `"${line.slice(0, 80)}" and the rest of ${name}`);
       return undefined;
     }
     if (path === '') current = volume;

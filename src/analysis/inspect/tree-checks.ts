@@ -53,7 +53,7 @@ export function checkTrees(platform: Platform, next: Boot, updates: readonly Nam
   if (overlays.length + extensions.length + hook.overlays.length === 0) return [];
   const silent = (): void => {};
   const volumes = connectVolumes(platform, silent);
-  const scanned = platform.disks.flatMap((disk) => scannedByUBoot(volumes, disk));
+  const scanned = platform.disks.flatMap((disk) => scannedByUBoot(volumes, disk)).flatMap(({ volume }) => volume ?? []);
   const home = scanned.find((volume) => volume.open(defaultBootPath(platform.settings.arch))) ?? volumes[0];
   if (!home) return [];
 
