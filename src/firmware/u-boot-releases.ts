@@ -17,7 +17,11 @@ const CHANGES = {
   ownImageGuid: ['2022.07', true],
   /** On QEMU. Boards moved from the distro script at their own pace. */
   standardBoot: ['2023.04', false],
+  /** A variable that is only non-volatile is refused. */
+  needsAccessAttribute: ['2023.04', false],
   capsuleVersions: ['2023.10', true],
+  /** Appending to a variable that is not there makes it. */
+  appendCreates: ['2024.07', false],
   /** The boot manager looks for `fdtfile` itself, and /dtbs/ joins the folders. */
   bootManagerFindsTree: ['2024.10', false],
   renamesFiles: ['2025.07', false],

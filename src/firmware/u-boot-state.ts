@@ -3,7 +3,8 @@
 import type { Platform } from './platform.js';
 import { NON_VOLATILE } from './variables.js';
 
-const PRIVATE = '00000000-0000-0000-0000-000000000000';
+/** In place of a GUID, so that nobody else can name them. */
+const PRIVATE = 'U-Boot';
 const SAVED = 'uboot.env';
 const CURRENT = 'environment';
 const WORKING_TREE = 'working tree';

@@ -5,11 +5,13 @@ import type { Variable } from '../formats/variable-store.js';
 import type { Platform } from './platform.js';
 import { applyKeyUpdate, keyVariableOf } from './secure-boot.js';
 import type { Refusal } from './status.js';
+import { uBootHas } from './u-boot-releases.js';
 import {
   APPEND_WRITE,
   BOOT_AND_RUNTIME,
   BOOTSERVICE_ACCESS,
   GLOBAL_VARIABLE,
+  RUNTIME_ACCESS,
   TIME_BASED_AUTHENTICATION,
   type Variables,
 } from './variables.js';
@@ -52,7 +54,10 @@ export function setVariable(platform: Platform, variable: Variable): Refusal | u
   if (!settings.profile.setsVariables)
     return { status: 'EFI_UNSUPPORTED', reason: 'the firmware does not let variables be set' };
   if (name === '') return invalid('a variable needs a name');
-  if (attributes !== 0 && !(attributes & BOOTSERVICE_ACCESS)) return invalid('it needs boot service access');
+  const edk2 = settings.profile.family === 'edk2';
+  const needsAccess =
+    edk2 || uBootHas(settings.profile, 'needsAccessAttribute') ? attributes : attributes & RUNTIME_ACCESS;
+  if (needsAccess && !(attributes & BOOTSERVICE_ACCESS)) return invalid('it needs boot service access');
   if (guid === GLOBAL_VARIABLE && READ_ONLY.includes(name))
     return { status: 'EFI_WRITE_PROTECTED', reason: `${name} is read-only` };
   const database = keyVariableOf(name, guid);
@@ -66,9 +71,10 @@ export function setVariable(platform: Platform, variable: Variable): Refusal | u
 
   const existing = variables.find(name, guid);
   const deletes = attributes === 0 || (data.length === 0 && !append);
-  if (deletes && !existing) return { status: 'EFI_NOT_FOUND', reason: `there is no variable ${name}` };
+  const needsExisting = deletes || (append && !edk2 && !uBootHas(settings.profile, 'appendCreates'));
+  if (needsExisting && !existing) return { status: 'EFI_NOT_FOUND', reason: `there is no variable ${name}` };
   // U-Boot deletes whatever the attributes are.
-  const compared = settings.profile.family === 'edk2' ? attributes !== 0 : !deletes;
+  const compared = edk2 ? attributes !== 0 : !deletes;
   if (existing && compared && existing.attributes !== attributes)
     return invalid(`${name} exists with other attributes`);
   const value = append && existing ? Buffer.concat([existing.data, data]) : Buffer.from(data);

@@ -132,9 +132,18 @@ describe("at U-Boot's prompt", () => {
     ['=0x0102030405', '0504030201000000'],
     ['=H0102 a', '010261'],
     [`'="a"'`, '61'],
+    ['="a"', '3d61'],
   ])('setenv -e stores %s as %s', async (value, hex) => {
     const { board } = await prompt(U_BOOT, { run: `setenv -e -bs New ${value}` });
     expect(board.variables.get('New').toString('hex')).toBe(hex);
+  });
+
+  it.each([
+    ['2023.01', [0, 1]],
+    ['2024.07', [1, 0]],
+  ])('on %s, -nv alone and -a for a new variable exit with %j', async (release, statuses) => {
+    const { exit } = await prompt({ 'u-boot': release });
+    expect(['setenv -e -nv A 1', 'setenv -e -bs -a B 1'].map(exit)).toEqual(statuses);
   });
 
   it('a signed update of db is enrolled from memory', async () => {
