@@ -33,7 +33,7 @@ export type Step = AsWritten<WrittenStep>;
 export type Expectation = AsWritten<Expected>;
 
 const searchOptions = map({
-  ...exploreSection.shape,
+  ...exploreSection.pick({ invariants: true, known: true }).shape,
   cuts: integer(1, LIMITS.cuts),
   torn: uint32,
   reorder: uint32,

@@ -3,7 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
-import { onFile } from '../disk/host-files.js';
+import { onFile, readSmallFile } from '../disk/host-files.js';
 import { describeValue } from './describe.js';
 import { readSource, type SourceDocument } from './document.js';
 import { installedName, type NumberedStep, type Scenario } from './scenario.js';
@@ -97,6 +97,13 @@ export const isScenarioFile = (path: string): boolean => /\.(ya?ml|json)$/i.test
 
 const NOT_SCENARIOS = /^(\..*|node_modules|package(-lock)?\.json|tsconfig.*\.json|.*\.schema\.json)$/;
 
+/** What `explore --write-known` writes may lie among scenarios. */
+function holdsScenario(path: string): boolean {
+  if (!isScenarioFile(path)) return false;
+  const text = readSmallFile(path, LIMITS.scenarioBytes).toString();
+  return !/^(known|\{\s*"known"):/m.test(text) || /\bsteps"?:/.test(text);
+}
+
 /** The files themselves, and the scenario files below the directories, in a fixed order. */
 export function findScenarioFiles(paths: readonly string[]): string[] {
   const below = (folder: string): string[] =>
@@ -106,7 +113,7 @@ export function findScenarioFiles(paths: readonly string[]): string[] {
       .flatMap((entry) =>
         entry.isDirectory()
           ? below(join(folder, entry.name))
-          : isScenarioFile(entry.name)
+          : holdsScenario(join(folder, entry.name))
             ? [join(folder, entry.name)]
             : [],
       );

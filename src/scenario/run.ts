@@ -10,6 +10,7 @@ import { FACTORY } from '../os/systems/system.js';
 import type { Outcome } from '../shell/requests.js';
 import { describeStep } from './describe.js';
 import { findMismatches, type Mismatch } from './expect.js';
+import { unroll } from './load.js';
 import { installedName, type NumberedStep, type Scenario } from './scenario.js';
 import { type Performed, Simulation } from './simulation.js';
 import { StepRefused } from './steps/context.js';
@@ -129,8 +130,12 @@ export function takeStep(
 }
 
 /** A misspelt name would leave a system healthy that was meant to fail. */
-function unusedSystems({ systems, steps, device }: Scenario): string[] {
-  const used = new Set([FACTORY, ...steps.flatMap(({ step }) => installedName(step) ?? step.write?.system ?? [])]);
+function unusedSystems({ systems, steps, device, explore }: Scenario): string[] {
+  const explored = Object.values(explore?.['life-cycles'] ?? {}).flatMap((written) => unroll(written, '', () => 0));
+  const used = new Set([
+    FACTORY,
+    ...[...steps, ...explored].flatMap(({ step }) => installedName(step) ?? step.write?.system ?? []),
+  ]);
   const mayBeOnDisk = device.disks !== undefined || device.image !== undefined;
   return Object.keys(systems).flatMap((name) =>
     used.has(name) || mayBeOnDisk ? [] : [`The system "${name}" is declared but never installed.`],

@@ -13,6 +13,7 @@ const THREE = {
   's/deep/b.yml': scenario('beta', 'hung'),
   's/c.yaml': scenario('gamma', 'running'),
   's/notes.txt': '',
+  's/accepted.yaml': '# known findings\nknown: []\n',
 };
 const names = (result) => result.json().scenarios.map(({ name }) => name);
 

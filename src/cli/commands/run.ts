@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from '../../base/errors.js';
 import { fileVersion, inputPaths, writeOutput } from '../../disk/host-files.js';
@@ -12,8 +11,8 @@ import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { reportError } from '../errors.js';
 import { inShard, type Shard } from '../flags.js';
 import { printJson, statusOf, tell } from '../output.js';
+import { usualScenarioPaths } from '../subject.js';
 
-const USUAL_PLACES = ['ebgsim.yaml', 'scenarios'];
 const POLL_MS = 200;
 
 interface Flags {
@@ -94,7 +93,6 @@ async function watch(paths: readonly string[], flags: Flags, options: DeviceOpti
 }
 
 export function run(given: string[], flags: Flags, options: DeviceOptions): Promise<number> {
-  const usual = USUAL_PLACES.filter((path) => existsSync(path));
-  const paths = given.length > 0 ? given : usual.length > 0 ? usual : ['.'];
+  const paths = given.length > 0 ? given : usualScenarioPaths();
   return (flags.watch ? watch : runOnce)(paths, flags, options);
 }
