@@ -96,23 +96,31 @@ function resolveLabels(base: DeviceTreeNode, overlay: DeviceTreeNode): Reference
   });
 }
 
+/** The tree that is being changed, with its nodes by the phandle that each has or had. */
+interface Base {
+  readonly root: DeviceTreeNode;
+  readonly byPhandle: Map<number, Located>;
+}
+
 /** `named` is the path as the fragment spells it. */
-function targetOf(base: DeviceTreeNode, { name, properties }: DeviceTreeNode): (Located & { named: string }) | string {
+function targetOf(base: Base, { name, properties }: DeviceTreeNode): (Located & { named: string }) | string {
   const target = properties.get('target') ?? cells(0);
   if (target.length !== 4 || target.readUInt32BE() === INVALID_PHANDLE) return `the target of ${name} is malformed`;
   const phandle = target.readUInt32BE();
   if (phandle !== 0) {
-    const found = allNodes(base).find(({ node }) => phandleOf(node) === phandle);
-    return found ? { ...found, named: found.path } : `no node has the phandle ${phandle}, which ${name} targets`;
+    const found = base.byPhandle.get(phandle);
+    return found && phandleOf(found.node) === phandle
+      ? { ...found, named: found.path }
+      : `no node has the phandle ${phandle}, which ${name} targets`;
   }
   const path = properties.get('target-path');
   if (!path) return `${name} has no target`;
   const named = fromCString(path);
-  const found = findNode(base, named);
+  const found = findNode(base.root, named);
   return found ? { ...found, named } : `the tree has no ${named}, which ${name} targets`;
 }
 
-function requireTarget(base: DeviceTreeNode, fragment: DeviceTreeNode): Located & { named: string } {
+function requireTarget(base: Base, fragment: DeviceTreeNode): Located & { named: string } {
   const target = targetOf(base, fragment);
   if (typeof target === 'string') throw new FormatError(target);
   return target;
@@ -132,7 +140,7 @@ function adoptPhandles(existing: DeviceTreeNode, content: DeviceTreeNode, local:
 }
 
 /** The overlay's labels, with the paths that their nodes have in the base. */
-function symbolsOf(base: DeviceTreeNode, overlay: DeviceTreeNode, symbols: DeviceTreeNode): DeviceTreeNode {
+function symbolsOf(base: Base, overlay: DeviceTreeNode, symbols: DeviceTreeNode): DeviceTreeNode {
   const moved = newNode(symbols.name);
   for (const [label, value] of symbols.properties) {
     if (value[0] !== 0x2f || value.indexOf(0) !== value.length - 1)
@@ -152,6 +160,8 @@ class Merger {
   readonly changes: Change[] = [];
   private readonly added = new Map<DeviceTreeNode, string[]>();
 
+  constructor(private readonly base: Base) {}
+
   merge({ node, path }: Located, content: Pick<DeviceTreeNode, 'properties' | 'children'>): void {
     if (path.split('/').length > LIMITS.nesting)
       throw new FormatError(`nodes would nest deeper than ${LIMITS.nesting}`);
@@ -160,7 +170,8 @@ class Merger {
     for (const [property, value] of content.properties) {
       if (!node.properties.has(property)) added.unshift(property);
       node.properties.set(property, value);
-      if (!PHANDLE_NAMES.includes(property)) this.changes.push({ path, property, value });
+      if (PHANDLE_NAMES.includes(property)) this.base.byPhandle.set(phandleOf(node), { node, path });
+      else this.changes.push({ path, property, value });
     }
     for (const child of content.children) {
       const existing = findChild(node, child.name);
@@ -187,19 +198,27 @@ export interface Overlaid {
 
 /** Throws a FormatError where libfdt fails. Its older versions, without `keepsPhandles`, let an overlay replace a phandle. */
 export function applyOverlay(tree: Buffer, file: Buffer, keepsPhandles = false): Overlaid {
-  const base = parseDeviceTree(tree);
+  const root = parseDeviceTree(tree);
+  const base = {
+    root,
+    byPhandle: new Map(
+      allNodes(root)
+        .reverse()
+        .map((found) => [phandleOf(found.node), found]),
+    ),
+  };
   const overlay = parseDeviceTree(Buffer.from(file));
   if (allNodes(overlay).reduce((sum, { node }) => sum + 1 + node.properties.size, 0) > LIMITS.overlayItems)
     throw new InputError(`an overlay has more than the limit of ${LIMITS.overlayItems} nodes and properties`);
 
-  const highest = allNodes(base).reduce((most, { node }) => Math.max(most, phandleOf(node)), 0);
+  const highest = [...base.byPhandle.keys()].reduce((most, phandle) => Math.max(most, phandle));
   const local = localReferences(overlay);
   for (const { value, offset } of local) {
     const moved = value.readUInt32BE(offset) + highest;
     if (moved >= INVALID_PHANDLE) throw new FormatError('there is no phandle left for it');
     value.writeUInt32BE(moved, offset);
   }
-  const withPhandles = new Set([...local, ...resolveLabels(base, overlay)].map(({ value }) => value));
+  const withPhandles = new Set([...local, ...resolveLabels(root, overlay)].map(({ value }) => value));
 
   const fragments = overlay.children.flatMap((fragment) => {
     const content = findChild(fragment, '__overlay__');
@@ -209,16 +228,16 @@ export function applyOverlay(tree: Buffer, file: Buffer, keepsPhandles = false):
     const target = targetOf(base, fragment);
     if (typeof target !== 'string') adoptPhandles(target.node, content, local);
   }
-  const merger = new Merger();
+  const merger = new Merger(base);
   for (const { fragment, content } of fragments) merger.merge(requireTarget(base, fragment), content);
   const changes = merger.changes.map((change) =>
     change.value && withPhandles.has(change.value) ? { ...change, value: undefined } : change,
   );
   const symbols = findChild(overlay, '__symbols__');
   if (symbols)
-    merger.merge({ node: base, path: '/' }, { properties: new Map(), children: [symbolsOf(base, overlay, symbols)] });
+    merger.merge({ node: root, path: '/' }, { properties: new Map(), children: [symbolsOf(base, overlay, symbols)] });
   merger.orderProperties();
-  return { tree: buildDeviceTree(base, tree), changes };
+  return { tree: buildDeviceTree(root, tree), changes };
 }
 
 /** Whether a tree has all that an overlay would give it. */
