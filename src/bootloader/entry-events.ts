@@ -52,3 +52,15 @@ export interface EntryRecord {
   }[];
   readonly variables: Readonly<Record<string, string>>;
 }
+
+/** An entry as `inspect` shows it. */
+export interface EntrySummary extends EntryRef {
+  readonly id: string;
+  readonly counter: Counter | null;
+  /** The counter in words. */
+  readonly state: string;
+  readonly version: string | null;
+  /** Null for a unified image, which is its own. */
+  readonly kernel: string | null;
+  readonly args: string;
+}

@@ -1,10 +1,10 @@
 // loader.conf, and the stored variables that override it.
 import { isDirectory } from '../../disk/fat/volume.js';
 import type { LoaderView } from './entries.js';
-import { lowerCase, parseSettings, readText, type Setting } from './text.js';
+import { lowerCase, parseSettings, readText, type Setting, toEfiPath } from './text.js';
 import type { Traits } from './versions.js';
 
-export const LOADER_CONF = '\\loader\\loader.conf';
+export const LOADER_CONF = 'loader/loader.conf';
 export const SAVED = '@saved';
 const LONGEST_TIMEOUT = 2 ** 32 - 1;
 
@@ -43,7 +43,7 @@ function parseTimeout(text: string | undefined, traits: Traits): number | undefi
 }
 
 function readSettings({ own }: LoaderView): Setting[] {
-  const file = own.open(LOADER_CONF);
+  const file = own.open(toEfiPath(LOADER_CONF));
   const content = file && !isDirectory(file) ? own.fat.read(file) : undefined;
   return content && content.problem !== 'broken' ? parseSettings(readText(content.data, 'loader.conf')) : [];
 }

@@ -86,10 +86,10 @@ function definitionsOf(
   );
 }
 
-function entryOf(found: EntryFile, definition: Definition, { idOmitsCounter }: Traits): Entry {
+export function entryOf(found: EntryFile, definition: Definition, { idOmitsCounter }: Traits): Entry {
   const fileId = idOmitsCounter && found.counter ? withoutCounter(found.name) : lowerCase(found.name);
   const id = definition.profile ? `${fileId}@${lowerCase(definition.profile.name)}` : fileId;
-  return { ...found, ...definition, id, fileId };
+  return { ...definition, ...found, id, fileId };
 }
 
 export function listEntries(view: LoaderView): Listing {

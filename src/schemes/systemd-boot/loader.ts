@@ -9,18 +9,24 @@ import { BOOT_AND_RUNTIME, STORED } from '../../firmware/variables.js';
 import { type AutomaticItem, automaticItems } from './automatic.js';
 import { choose } from './choice.js';
 import { type Config, readConfig } from './config.js';
-import { nameAfterTry } from './counter.js';
+import { type CountedName, nameAfterTry } from './counter.js';
 import { type Entry, type LoaderView, listEntries } from './entries.js';
 import { assumptionsOf, explainChoice, explainStart, nameEntry } from './explain.js';
 import { type Startable, startableOf, startProgram } from './start.js';
 import { toEfiPath } from './text.js';
-import { type Release, releaseOf } from './versions.js';
+import { type Release, releaseOf, type Traits } from './versions.js';
 
 /** In seconds. */
 const MENU_WITHOUT_ENTRIES = 10;
 const PAUSE_AFTER_ERROR = 3;
 const PAUSE_BEFORE_REBOOT = 5;
 const BOOT_WATCHDOG = 300;
+
+/** Renames the entry's file, or says why that cannot be done. */
+export const countTry = ({ volume, file, program }: Entry, counter: CountedName, traits: Traits): string | undefined =>
+  traits.hasUkiKey && program?.key === 'efi'
+    ? 'this version does not count entries with "efi"'
+    : volume.rename(file, nameAfterTry(counter))?.reason;
 
 class Loader {
   private readonly view: LoaderView;
@@ -102,16 +108,13 @@ class Loader {
 
   /** Uses up a try before anything is loaded. Returns the name that the file has afterwards. */
   private count(entry: Entry): string {
-    const { counter, volume, ref, program } = entry;
+    const { counter, ref } = entry;
     if (!counter) return entry.name;
     const name = nameAfterTry(counter);
-    const refusal =
-      this.view.traits.hasUkiKey && program?.key === 'efi'
-        ? { reason: 'this version does not count entries with "efi"' }
-        : volume.rename(entry.file, name);
+    const refusal = countTry(entry, counter, this.view.traits);
     if (refusal) {
-      const message = `The try is not counted: ${refusal.reason}. The entry boots all the same, and cannot be blessed.`;
-      this.context.emit({ type: 'entry-not-counted', entry: ref, reason: refusal.reason, message });
+      const message = `The try is not counted: ${refusal}. The entry boots all the same, and cannot be blessed.`;
+      this.context.emit({ type: 'entry-not-counted', entry: ref, reason: refusal, message });
       return entry.name;
     }
     this.context.emit({

@@ -45,8 +45,8 @@ function viewOf(
 }
 
 /** Around the loader that started this system, or else the one that the device came with. */
-export function mountedView(board: Board): LoaderView | undefined {
-  const started = board.session && lastEventOf(board.timeline?.lastBoot, 'loader-started');
+export function mountedView(board: Board, boot = board.session && board.timeline?.lastBoot): LoaderView | undefined {
+  const started = lastEventOf(boot, 'loader-started');
   const home = started ? { ...started.volume, path: started.path } : installedLoader(board.spec);
   return viewOf(board, home, board.linux.places(), (place) => board.linux.volume(place));
 }

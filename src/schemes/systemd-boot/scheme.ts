@@ -1,14 +1,16 @@
 // systemd-boot with boot counting, updated through systemd-sysupdate and systemd-bless-boot.
 import { runCommand } from '../../os/command.js';
 import type { BootScheme } from '../scheme.js';
-import { blessBoot, confirmBoot } from './bless.js';
-import { bootctl } from './bootctl.js';
+import { advice } from './advice.js';
+import { confirmBoot } from './bless.js';
+import { checkEntries } from './check.js';
 import { history } from './history.js';
 import { runLoader } from './loader.js';
 import { isSystemdBoot } from './mounted.js';
 import { recordBoot } from './record.js';
-import { describeState, readState } from './state.js';
+import { describeState, diagnose, readState } from './state.js';
 import { installSystem } from './sysupdate.js';
+import { tools } from './tools.js';
 
 export const systemdBoot: BootScheme = {
   name: 'systemd-boot',
@@ -21,7 +23,9 @@ export const systemdBoot: BootScheme = {
   confirm: confirmBoot,
   // An entry that is out of tries stands in no update's way.
   acknowledge: () => runCommand('acknowledge', () => {}),
-  check: () => [],
-  tools: { bootctl, 'systemd-bless-boot': blessBoot },
+  check: checkEntries,
+  diagnose,
+  tools,
   history,
+  advice,
 };

@@ -1,5 +1,8 @@
 // What the entries say about an update, in the words that EFI Boot Guard has for it.
+
+import { count } from '../../base/text.js';
 import type { Board } from '../../board/board.js';
+import type { EntrySummary } from '../../bootloader/entry-events.js';
 import type { UpdateState } from '../../bootloader/env.js';
 import { choose } from './choice.js';
 import { readConfig } from './config.js';
@@ -37,3 +40,30 @@ export function describeState(board: Board): [part: string, state: string][] {
       .map((file): [string, string] => [`the entry ${lastingName(file)}`, `is ignored (${file.reason})`]),
   ];
 }
+
+export function diagnose(board: Board): string | undefined {
+  const { entries } = listMounted(board);
+  const story = entries.flatMap(({ name, ref, counter, profile }) => {
+    if (!counter || profile) return [];
+    const started = `was started ${count(counter.done, 'time')} and never blessed`;
+    const fate =
+      counter.left === 0
+        ? `${started}: it is out of tries`
+        : counter.done === 0
+          ? 'is installed, and has not been counted yet'
+          : started;
+    return `${name} in ${ref.label} ${fate}.`;
+  });
+  return story.join(' ') || undefined;
+}
+
+export const summariseEntries = (board: Board): EntrySummary[] =>
+  listMounted(board).entries.map((entry) => ({
+    ...entry.ref,
+    id: entry.id,
+    counter: entry.counter ? { left: entry.counter.left, done: entry.counter.done } : null,
+    state: describeCounter(entry.counter),
+    version: entry.version ?? null,
+    kernel: entry.program?.path ?? null,
+    args: entry.options ?? '',
+  }));

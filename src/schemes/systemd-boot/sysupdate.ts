@@ -2,11 +2,13 @@
 import { InputError, NotModelledError } from '../../base/errors.js';
 import { alignDown } from '../../base/ranges.js';
 import type { Board } from '../../board/board.js';
+import { runScript } from '../../board/scripts.js';
 import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
 import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/command.js';
 import type { InstallRequest } from '../scheme.js';
 import { compareVersions } from './order.js';
 import type { Target, Written } from './targets.js';
+import { tools } from './tools.js';
 import { type Transfers, transfersOf } from './transfers.js';
 import { DEFAULT_TRIES, type Part, planUpdate, type Update } from './update.js';
 
@@ -90,6 +92,8 @@ export function installSystem(board: Board, request: InstallRequest): CommandRes
   if (marker) throw new InputError(`${marker} is SWUpdate's, and this device is updated by systemd-sysupdate`);
   if (!/^[\w.~^-]*$/.test(request.version ?? ''))
     throw new InputError(`the version "${request.version}" may have only letters, digits and . _ - ~ ^`);
+  const guard = board.spec.preInstall && runScript(board, board.spec.preInstall, tools);
+  if (guard?.exit) return guard;
   return runCommand('systemd-sysupdate', (output) => {
     const transfers = transfersOf(board);
     if (!transfers)
