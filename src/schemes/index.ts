@@ -16,5 +16,5 @@ const schemes = new WeakMap<BoardSpec, BootScheme>();
 export const schemeOf = ({ spec }: Board): BootScheme =>
   getOrCreate(schemes, spec, () => {
     const loader = installedLoader(spec);
-    return (loader && schemeOfLoader(loader.pe)) ?? (spec.systemdBoot?.version ? systemdBoot : efibootguard);
+    return (loader && schemeOfLoader(loader.pe)) ?? (spec.systemdBoot.version ? systemdBoot : efibootguard);
   });

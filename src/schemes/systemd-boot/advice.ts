@@ -1,6 +1,6 @@
 // What helps a device with systemd-boot and systemd-sysupdate.
 import type { Board } from '../../board/board.js';
-import { examplePath, type Remedy } from '../advice.js';
+import { type Advice, examplePath, type Remedy } from '../advice.js';
 
 const GUARD: Remedy = {
   text: 'Refuse an update until the running version is blessed: run examples/pre-install-systemd-boot.sh before systemd-sysupdate.',
@@ -13,7 +13,7 @@ const NEWER_U_BOOT: Remedy = {
 };
 
 function settings({ spec, settings: { profile } }: Board): Remedy[] {
-  const given = spec.systemdBoot?.sysupdate ?? {};
+  const given = spec.systemdBoot.sysupdate ?? {};
   const change = (needed: boolean | undefined, text: string, sysupdate: object): Remedy[] =>
     needed ? [{ text, device: { sysupdate: { ...given, ...sysupdate } } }] : [];
   return [
@@ -41,7 +41,7 @@ function unsimulated(invariant: string, written: readonly string[]): string | un
     : undefined;
 }
 
-export const advice = {
+export const advice: Advice = {
   confirmOnTrial: {
     text: 'Bless only after the health check, and only while `systemd-bless-boot status` prints "indeterminate".',
   },

@@ -1,10 +1,13 @@
 // The order in which systemd-sysupdate makes room for a version, writes it and publishes it. Read from 252.
+
+import { basename } from 'node:path';
 import { InputError, NotModelledError } from '../../base/errors.js';
 import { alignDown } from '../../base/ranges.js';
 import type { Board } from '../../board/board.js';
 import { runScript } from '../../board/scripts.js';
 import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
 import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/command.js';
+import { readHostFile } from '../../os/swupdate/device-facts.js';
 import type { InstallRequest } from '../scheme.js';
 import { compareVersions } from './order.js';
 import type { Target, Written } from './targets.js';
@@ -92,7 +95,8 @@ export function installSystem(board: Board, request: InstallRequest): CommandRes
   if (marker) throw new InputError(`${marker} is SWUpdate's, and this device is updated by systemd-sysupdate`);
   if (!/^[\w.~^-]*$/.test(request.version ?? ''))
     throw new InputError(`the version "${request.version}" may have only letters, digits and . _ - ~ ^`);
-  const guard = board.spec.preInstall && runScript(board, board.spec.preInstall, tools);
+  const file = board.spec.swupdate['pre-install'];
+  const guard = file && runScript(board, { name: basename(file.hostPath), text: readHostFile(file), args: [] }, tools);
   if (guard?.exit) return guard;
   return runCommand('systemd-sysupdate', (output) => {
     const transfers = transfersOf(board);
@@ -100,7 +104,7 @@ export function installSystem(board: Board, request: InstallRequest): CommandRes
       throw new CommandFailure(`cannot tell where to install ${system.name}: there is no entry to follow`);
     if (request.fault === 'no-device')
       throw new CommandFailure(`cannot install ${system.name}: there is no such device`);
-    const settings = board.spec.systemdBoot?.sysupdate;
+    const settings = board.spec.systemdBoot.sysupdate;
     if (!settings && !transfers.generated) assumeTransfers(board, transfers);
     apply(
       board,

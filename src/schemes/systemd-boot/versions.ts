@@ -52,7 +52,7 @@ const isKnown = (major: number, minor: number): boolean =>
 export function releaseOf({ spec }: Board, loader: PeImage | undefined): Release {
   const program = loader && recognise(loader);
   const own = program?.kind === 'systemd-boot' ? program.version : undefined;
-  const given = spec.systemdBoot?.version;
+  const given = spec.systemdBoot.version;
   const numbers = /^v?(\d{3})(?:\.(\d+))?/.exec(given ?? own ?? '');
   const [major, minor] = [Number(numbers?.[1] ?? DEFAULT_VERSION), Number(numbers?.[2] ?? 0)];
   return {
