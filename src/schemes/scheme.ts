@@ -4,6 +4,7 @@ import type { Board } from '../board/board.js';
 import type { InspectionFinding } from '../board/inspection-finding.js';
 import type { Tools } from '../board/scripts.js';
 import type { Boot } from '../board/timeline.js';
+import type { EntrySummary } from '../bootloader/entry-events.js';
 import type { UpdateState } from '../bootloader/env.js';
 import type { StubContext } from '../bootloader/stubs.js';
 import type { Exit } from '../firmware/boot-services.js';
@@ -57,6 +58,8 @@ export interface BootScheme {
   readState(board: Board): UpdateState;
   /** Each part of the stored state in words, such as `['the env in BOOT0', 'is empty']`. */
   describeState(board: Board): [part: string, state: string][];
+  /** For a loader that has entries: those, in its order. */
+  entries?(board: Board): EntrySummary[];
   install(board: Board, request: InstallRequest): CommandResult;
   confirm(board: Board): CommandResult;
   /** Accepts that an update was rolled back, so that the next one can be installed. */

@@ -7,6 +7,7 @@ import { error, type InspectionFinding } from '../../board/inspection-finding.js
 import { type DiskLayout, envAt, layoutOf, userVariablesOf } from '../../board/observe.js';
 import type { Boot } from '../../board/timeline.js';
 import { assumptionsOfBoot } from '../../board/timeline.js';
+import type { EntrySummary } from '../../bootloader/entry-events.js';
 import type { EnvSummary } from '../../bootloader/events.js';
 import { Device } from '../../device/device.js';
 import { schemeOf } from '../../schemes/index.js';
@@ -18,13 +19,15 @@ export interface Inspection {
   readonly assumptions: readonly Assumption[];
   readonly disks: readonly DiskLayout[];
   readonly envs: readonly (EnvSummary & { readonly user: Readonly<Record<string, string | null>> })[];
+  readonly entries: readonly EntrySummary[];
   /** What most likely happened to the device. */
   readonly diagnosis: string | null;
-  /** The next boot, and the one after it if nobody confirms. Null where the bootloader is not modelled. */
+  /** The next boot, and the first after its tries if nobody confirms. Null where the bootloader is not modelled. */
   readonly next: Boot | null;
   readonly ifThatFails: Boot | null;
 }
 
+const MOST_TRIES = 100;
 const SEVERITIES = ['error', 'warning', 'info'];
 
 /** `updates` are the kernels of the bundles that are meant for this device. */
@@ -37,6 +40,7 @@ export function inspect(spec: BoardSpec, updates: Parameters<typeof checkTrees>[
     const found = envAt(board, place);
     return found ? { ...found.summary, user: userVariablesOf(found.env) } : [];
   });
+  const entries = schemeOf(board).entries?.(board) ?? [];
   const diagnosis = schemeOf(board).diagnose?.(board) ?? null;
   const findings = [
     ...board.disks.flatMap((disk) => [...checkTable(disk)]),
@@ -46,7 +50,9 @@ export function inspect(spec: BoardSpec, updates: Parameters<typeof checkTrees>[
   let ifThatFails: Boot | null = null;
   try {
     next = device.bootOnce();
+    const tries = entries.find(({ path }) => path === next?.entry?.path)?.counter?.left ?? 1;
     ifThatFails = device.bootOnce();
+    for (let done = 1; done < Math.min(tries, MOST_TRIES); done++) ifThatFails = device.bootOnce();
     rewind();
     findings.push(
       ...checkLoader(board, next),
@@ -77,5 +83,5 @@ export function inspect(spec: BoardSpec, updates: Parameters<typeof checkTrees>[
     ...spec.assumptions,
     ...[next, ifThatFails].flatMap((boot) => (boot ? assumptionsOfBoot(boot) : [])),
   ]);
-  return { findings, assumptions, disks, envs, diagnosis, next, ifThatFails };
+  return { findings, assumptions, disks, envs, entries, diagnosis, next, ifThatFails };
 }

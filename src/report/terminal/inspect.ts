@@ -27,7 +27,7 @@ function showDisk(page: Page, { name, size, sectorSize, table, partitions }: Dis
   page.table([['#', 'Size', 'Type', 'Name', 'Volume', 'FAT label', 'EFILABEL'], ...rows], 2).blank();
 }
 
-export function showDevice(page: Page, { disks, envs, diagnosis, next, ifThatFails }: Inspection): void {
+export function showDevice(page: Page, { disks, envs, entries, diagnosis, next, ifThatFails }: Inspection): void {
   disks.forEach((disk, index) => void showDisk(page, disk, index));
   for (const env of envs) {
     page.say(
@@ -39,6 +39,11 @@ export function showDevice(page: Page, { disks, envs, diagnosis, next, ifThatFai
     page.item('watchdog', env.watchdog > 0 ? `${env.watchdog} s` : 'off', 2);
     for (const [key, value] of Object.entries(env.user))
       page.item('variable', `${key} = ${value ?? '(not printable)'}`, 2);
+  }
+  for (const { path, label, state, counter, id, kernel, args } of entries) {
+    page.say(`Entry ${path} in ${label} has ${state}`, 0, counter?.left === 0 ? 'bad' : 'bold').item('id      ', id, 2);
+    if (kernel) page.item('kernel  ', kernel, 2);
+    page.item('args    ', args || '(empty)', 2);
   }
   if (diagnosis) page.blank().item('What happened:', diagnosis, 0, 'bold');
   if (next && ifThatFails) {
