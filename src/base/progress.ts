@@ -13,8 +13,8 @@ interface Terminal {
 }
 
 export interface Progress {
-  /** `done` runs from 0 to 1. Cheap enough to call for every piece of work. */
-  update(done: number, detail?: string): void;
+  /** `done` runs from 0 to 1, where the end is known. Cheap enough to call for every piece of work. */
+  update(done: number | undefined, detail?: string): void;
   /** Wipes the line. */
   end(): void;
 }
@@ -43,11 +43,13 @@ export function startProgress(label: string, now = (): number => performance.now
       due = time + REDRAW_EVERY;
       const terminal = findTerminal?.();
       if (!terminal?.isTTY || process.env.TERM === 'dumb') return;
-      const left = done > 0 && done < 1 && `about ${formatTimeLeft(((time - started) * (1 - done)) / done)} left`;
-      const state = [`${Math.floor(100 * Math.min(done, 1))}%`, detail, left].filter(Boolean).join(', ');
+      const left = done && done < 1 && `about ${formatTimeLeft(((time - started) * (1 - done)) / done)} left`;
+      const state = [done !== undefined && `${Math.floor(100 * Math.min(done, 1))}%`, detail, left]
+        .filter(Boolean)
+        .join(', ');
       // A line that wraps cannot be drawn over, so it is kept short and to characters of one column.
       const width = Math.min(WIDTH, (terminal.columns || Number.POSITIVE_INFINITY) - 1);
-      const line = `${label.slice(0, Math.max(0, width - state.length - 2))}: ${state}`;
+      const line = `${label.slice(0, Math.max(0, width - state.length - 2))}${state && ': '}${state}`;
       terminal.write(CLEAR_LINE + line.replace(/[^ -~\xa1-\u024f]/g, '?').slice(0, width));
       drawnOn = terminal;
     },

@@ -1,57 +1,26 @@
-// The host's files: read lazily, and written whole or not at all.
-import {
-  type BigIntStats,
-  closeSync,
-  ftruncateSync,
-  mkdirSync,
-  mkdtempSync,
-  openSync,
-  readSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeSync,
-} from 'node:fs';
+// The host's files: read lazily, and never overwritten by the run that reads them.
+import { type BigIntStats, closeSync, mkdirSync, mkdtempSync, openSync, readSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join } from 'node:path';
-import { Bytes, isAllZero, newSourceId, type Source } from '../base/bytes.js';
+import { dirname, join } from 'node:path';
+import { Bytes, newSourceId, type Source } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { formatSize } from '../base/units.js';
+import { replaceFile } from './replace-file.js';
+import { holdSignals } from './signals.js';
+import { onFile, statOrNothing, withDescriptor } from './system-calls.js';
 
-const CAUSES: Record<string, string> = {
-  ENOENT: 'no such file or directory',
-  ENOTDIR: 'a part of the path is not a directory',
-  EISDIR: 'it is a directory',
-  EEXIST: 'a file is in the way',
-  EACCES: 'permission denied',
-  EPERM: 'permission denied',
-  EROFS: 'the file system is read-only',
-  ENOSPC: 'no space left on device: the disk is full',
-  EDQUOT: 'no space left: the disk quota is used up',
-  EFBIG: 'the file is too large for this file system or process',
-  EMFILE: 'too many files are open; raise the limit with ulimit -n',
-  ENAMETOOLONG: 'the name is too long',
-};
-
-/** Turns a failed system call into an error that names the file. */
-export function onFile<T>(path: string, verb: string, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code === undefined) throw error;
-    throw new InputError(`${path}: cannot ${verb}: ${CAUSES[code] ?? message}`);
-  }
-}
+export { onFile, replaceFile };
 
 export async function withTemporaryFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
   const folder = onFile(tmpdir(), 'write', () => mkdtempSync(join(tmpdir(), 'ebgsim-')));
+  const remove = (): void => rmSync(folder, { recursive: true, force: true });
+  const release = holdSignals(remove);
   try {
     return await use(folder);
   } finally {
-    rmSync(folder, { recursive: true, force: true });
+    remove();
+    release();
   }
 }
 
@@ -78,24 +47,51 @@ export function bytesOfOpenFile(file: OpenFile, size: number, name: string): Byt
 
 const inputs = new Map<string, string>();
 const identity = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
-const statOrNothing = (path: string): BigIntStats | undefined =>
-  statSync(path, { bigint: true, throwIfNoEntry: false });
 
 /** Every file that was opened for reading. */
 export const inputPaths = (): string[] => [...inputs.values()];
 
+export const isStandardInput = (path: string): boolean => path === '-' || path === '/dev/stdin';
+
+/** It can be read only once. */
+export const isStream = (path: string): boolean =>
+  isStandardInput(path) || (onFile(path, 'read', () => statOrNothing(path))?.isFIFO() ?? false);
+
+/** The streams that have been read, by their paths. */
+export const admitted = new Map<string, Bytes>();
+
+function refuseStream(path: string): void {
+  if (!isStream(path)) return;
+  const takers = 'only the image of inspect, boot and printenv can come through a pipe';
+  throw new InputError(`${path}: it is not a regular file, and ${takers}`);
+}
+
 /** Changes whenever the file does. */
 export function fileVersion(path: string): string {
+  if (admitted.has(path) || path === '-') return `stream:${path}`;
   const stats = onFile(path, 'read', () => statSync(path, { bigint: true }));
   return `${identity(stats)}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
 }
 
 function noteInput(path: string): BigIntStats {
-  const stats = statSync(path, { bigint: true });
-  if (!stats.isFile())
-    throw new InputError(`${path}: it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}`);
+  const stats = path === '-' ? undefined : statSync(path, { bigint: true });
+  if (!stats?.isFile() && !stats?.isBlockDevice()) {
+    refuseStream(path);
+    throw new InputError(`${path}: it is ${stats?.isDirectory() ? 'a directory' : 'not a regular file'}`);
+  }
   inputs.set(identity(stats), path);
   return stats;
+}
+
+/** A block device does not say how large it is, so its last sector is searched for. */
+export function sizeOf(descriptor: number, stats: BigIntStats): number {
+  if (!stats.isBlockDevice()) return Number(stats.size);
+  const sector = Buffer.alloc(512);
+  let size = 0;
+  for (let step = 2 ** 48; step >= sector.length; step /= 2) {
+    if (readSync(descriptor, sector, 0, sector.length, size + step - sector.length) > 0) size += step;
+  }
+  return size;
 }
 
 // A descriptor is closed when nothing reads from it any more, which a busy process learns late: so a file has only one.
@@ -103,6 +99,8 @@ const openFiles = new Map<string, WeakRef<OpenFile>>();
 const closer = new FinalizationRegistry<number>(closeSync);
 
 export function openFile(path: string): Bytes {
+  const stream = admitted.get(path);
+  if (stream) return stream;
   return onFile(path, 'read', () => {
     const stats = noteInput(path);
     let file = openFiles.get(identity(stats))?.deref();
@@ -111,7 +109,7 @@ export function openFile(path: string): Bytes {
       openFiles.set(identity(stats), new WeakRef(file));
       closer.register(file, file.descriptor);
     }
-    return bytesOfOpenFile(file, Number(stats.size), path);
+    return bytesOfOpenFile(file, sizeOf(file.descriptor, stats), path);
   });
 }
 
@@ -121,35 +119,6 @@ export function readSmallFile(path: string, limit: number = LIMITS.smallFileByte
     if (size > limit) throw new InputError(`${path}: it has ${formatSize(size)}; the limit is ${formatSize(limit)}`);
     return withDescriptor(path, 'r', (descriptor) => bytesOfOpenFile({ descriptor }, size, path).copy());
   });
-}
-
-export function writeAll(descriptor: number, data: Buffer, position: number | null): void {
-  for (let done = 0; done < data.length; ) {
-    done += writeSync(descriptor, data, done, data.length - done, position === null ? null : position + done);
-  }
-}
-
-/** The smallest hole that file systems keep. */
-const BLOCK = 4096;
-
-/** Leaves holes where `data` is zeros. The file must be empty there. */
-export function writeSparse(descriptor: number, data: Buffer, position: number): void {
-  let unwritten = 0;
-  for (let at = 0, end = BLOCK - (position % BLOCK); at < data.length; at = end, end += BLOCK) {
-    if (!isAllZero(data, at, Math.min(end, data.length))) continue;
-    if (unwritten < at) writeAll(descriptor, data.subarray(unwritten, at), position + unwritten);
-    unwritten = end;
-  }
-  writeAll(descriptor, data.subarray(unwritten), position + unwritten);
-}
-
-export function withDescriptor<T>(path: string, flags: string, use: (descriptor: number) => T, mode?: number): T {
-  const descriptor = openSync(path, flags, mode);
-  try {
-    return use(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
 }
 
 export function refuseToOverwriteInput(path: string): void {
@@ -162,48 +131,13 @@ export function refuseToOverwriteInput(path: string): void {
   }
 }
 
-function writeContents(descriptor: number, data: Bytes): void {
-  for (const { start, end } of data.rangesBySource(Bytes.zeros(data.size), false)) {
-    let position = start;
-    for (const chunk of data.slice(start, end - start).chunks()) {
-      writeSparse(descriptor, chunk, position);
-      position += chunk.length;
-    }
-  }
-  ftruncateSync(descriptor, data.size);
-}
-
-/** Puts `data` at `path` in one step, as a sparse file. */
-export function replaceFile(path: string, data: Bytes): void {
-  onFile(path, 'write', () => {
-    const existing = statOrNothing(path);
-    if (existing?.isBlockDevice())
-      throw new InputError(`${path}: will not write to a block device; write a file and copy it`);
-    if (existing && !existing.isFile()) {
-      withDescriptor(path, 'w', (descriptor) => {
-        for (const chunk of data.chunks()) writeAll(descriptor, chunk, null);
-      });
-      return;
-    }
-    const target = existing ? realpathSync(path) : path;
-    const temporary = join(dirname(target), `.${basename(target).slice(0, 100)}.${process.pid}.part`);
-    try {
-      withDescriptor(
-        temporary,
-        'w',
-        (descriptor) => writeContents(descriptor, data),
-        existing && Number(existing.mode),
-      );
-      renameSync(temporary, target);
-    } finally {
-      rmSync(temporary, { force: true });
-    }
-  });
-}
-
-/** Writes a result, with the directories that lead to it. */
-export function writeOutput(path: string, data: Bytes | string): void {
+/** Makes the directories that lead to a result. */
+export function prepareOutput(path: string): void {
   refuseToOverwriteInput(path);
   onFile(path, 'write', () => mkdirSync(dirname(path), { recursive: true }));
+}
+
+export function writeOutput(path: string, data: Bytes | string): void {
+  prepareOutput(path);
   replaceFile(path, typeof data === 'string' ? Bytes.of(Buffer.from(data)) : data);
 }

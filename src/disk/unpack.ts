@@ -1,18 +1,16 @@
-// Decompression into a sparse, nameless temporary file, so that no image is ever held in memory.
-import { closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+// Decompression of whole files, into temporary ones.
+import { basename } from 'node:path';
 import { Readable } from 'node:stream';
 import { createUnzip } from 'node:zlib';
 import type { Bytes } from '../base/bytes.js';
 import { FormatError, InputError } from '../base/errors.js';
-import { LIMITS } from '../base/limits.js';
 import { startProgress } from '../base/progress.js';
-import { formatSize, GIB, KIB } from '../base/units.js';
+import { formatSize, KIB } from '../base/units.js';
 import { asFormatError } from '../formats/compression/gzip.js';
 import { type Compression, decodeAll } from '../formats/compression/index.js';
 import { type Emit, endsTooSoon, Reader, UnsupportedError } from '../formats/compression/stream.js';
-import { bytesOfOpenFile, onFile, writeSparse } from './host-files.js';
+import { bytesOfOpenFile } from './host-files.js';
+import { SparseFile } from './sparse-file.js';
 
 export type { Compression };
 
@@ -55,47 +53,27 @@ function announcedSize(input: Bytes): number {
   return Number(header.readBigUInt64LE(5 + (flags & 0x20 ? 0 : 1) + ([0, 1, 2, 4][flags & 3] as number)));
 }
 
-function checkSize(name: string, size: number): void {
-  const limitGiB = Number(process.env.EBGSIM_MAX_UNPACKED_GIB) || LIMITS.unpackedGiB;
-  if (size <= limitGiB * GIB) return;
-  throw new InputError(
-    `${name}: it unpacks to more than the limit of ${limitGiB} GiB (EBGSIM_MAX_UNPACKED_GIB raises it)`,
-  );
-}
-
 async function spool(data: Bytes, compression: Compression, name: string): Promise<Spool> {
-  checkSize(name, announcedSize(data));
-  const verb = `unpack it into ${tmpdir()}`;
-  const descriptor = onFile(name, verb, () => {
-    const folder = mkdtempSync(join(tmpdir(), 'ebgsim-'));
-    const opened = openSync(join(folder, 'unpacked'), 'w+');
-    rmSync(folder, { recursive: true, force: true });
-    return opened;
-  });
   const input = new Reader(data);
+  const output = new SparseFile(name, 'unpack');
   const progress = startProgress(`Unpacking ${basename(name)}`);
-  let size = 0;
-  let damage: string | undefined;
+  const emit: Emit = (chunk) => {
+    output.append(chunk);
+    progress.update(input.position / data.size, formatSize(output.size));
+  };
   try {
-    const emit: Emit = (chunk) => {
-      checkSize(name, size + chunk.length);
-      onFile(name, verb, () => writeSparse(descriptor, chunk, size));
-      size += chunk.length;
-      progress.update(input.position / data.size, formatSize(size));
-    };
+    output.checkSize(announcedSize(data));
     if (compression === 'gzip') await decodeGzip(input, emit);
     else decodeAll(compression, input, emit);
+    return output.finish();
   } catch (error) {
-    if (error instanceof UnsupportedError || !(error instanceof FormatError)) {
-      closeSync(descriptor);
-      throw error instanceof FormatError ? new InputError(`${name}: cannot unpack it: ${error.message}`) : error;
-    }
-    damage = error.message;
+    if (error instanceof FormatError && !(error instanceof UnsupportedError))
+      return { ...output.finish(), damage: error.message };
+    output.discard();
+    throw error instanceof FormatError ? new InputError(`${name}: cannot unpack it: ${error.message}`) : error;
   } finally {
     progress.end();
   }
-  onFile(name, verb, () => ftruncateSync(descriptor, size));
-  return { descriptor, size, damage };
 }
 
 const spools = new Map<string, Spool>();

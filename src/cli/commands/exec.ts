@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
-import { InputError } from '../../base/errors.js';
 import { quoteWord } from '../../base/shell-words.js';
+import { changeImages } from '../../disk/change-image.js';
 import { onFile, withTemporaryFolder } from '../../disk/host-files.js';
-import { isCompressed, openImage } from '../../disk/image-file.js';
+import { openImage } from '../../disk/image-file.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
+import { warn } from '../given-files.js';
 import { packageFile } from '../package-files.js';
 
 /** The device options that the tools depend on. */
@@ -21,7 +22,8 @@ function writeShims(folder: string, images: readonly string[], options: DeviceOp
     ...PASSED_ON.flatMap((key) => (key in options ? `--${key}=${options[key]}` : [])),
   ];
   for (const command of ['setenv', 'printenv']) {
-    const line = [process.execPath, main, command, ...ours].map(quoteWord).join(' ');
+    // Without the --, Node would take --env-file as its own.
+    const line = [process.execPath, '--', main, command, ...ours].map(quoteWord).join(' ');
     writeFileSync(join(folder, `bg_${command}`), `#!/bin/sh\nexec ${line} "$@"\n`, { mode: 0o755 });
   }
 }
@@ -32,10 +34,9 @@ export async function run(
   { image: images }: { image: string[] },
   options: DeviceOptions,
 ): Promise<number> {
-  for (const path of images) {
-    if (isCompressed(path)) throw new InputError(`${path}: cannot change a compressed image; unpack it first`);
-    await openImage(path, options['sector-size']);
-  }
+  await changeImages(images, warn, async () => {
+    for (const path of images) await openImage(path, options['sector-size']);
+  });
   return withTemporaryFolder(async (folder) => {
     onFile(folder, 'write', () => writeShims(folder, images, options));
     const child = spawn(program, args, {

@@ -2,7 +2,8 @@ import { InputError } from '../../base/errors.js';
 import { suggest } from '../../base/text.js';
 import { formatSize } from '../../base/units.js';
 import { layoutOf } from '../../board/observe.js';
-import { replaceFile, writeOutput } from '../../disk/host-files.js';
+import { prepareOutput } from '../../disk/host-files.js';
+import { replaceLargeFile } from '../../disk/replace-file.js';
 import { findMisreadFiles } from '../../disk/verify.js';
 import { showScenario } from '../../report/terminal/run.js';
 import { openScenario, runSteps } from '../../scenario/run.js';
@@ -54,7 +55,8 @@ export async function run([path = '']: string[], flags: Flags, options: DeviceOp
       )}`,
     );
   const misread = await findMisreadFiles(disk);
-  (flags.force ? replaceFile : writeOutput)(flags.output, disk.contents);
+  if (!flags.force) prepareOutput(flags.output);
+  await replaceLargeFile(flags.output, disk.contents);
   printJson(flags, { image: flags.output, disk: layoutOf(disk), misread });
   tell(flags, (page) => {
     for (const file of misread)

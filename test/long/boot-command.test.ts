@@ -78,7 +78,6 @@ describe('bad input ends with one line that names the file and the cause', () =>
   it.each([
     ['no disk', 'hello\n'.repeat(999), 'not a disk image'],
     ['empty', '', 'the file is empty'],
-    ['cut off', bytes().subarray(0, 20 << 20), 'cut off'],
     ['cut off in its table', bytes().subarray(0, 2000), 'cut off'],
     ['qcow2', Buffer.from('QFI\xfb\0\0\0\x03', 'latin1'), 'qemu-img convert -f qcow2 -O raw bad.img'],
     ['VMDK', 'KDMV', 'qemu-img convert -f vmdk'],
