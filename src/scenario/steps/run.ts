@@ -1,55 +1,11 @@
-// The built-in tools of `run:` steps.
-
 import { parseInput } from '../../base/errors.js';
 import { splitWords } from '../../base/shell-words.js';
-import type { DeviceState } from '../../device/device.js';
-import { type CommandResult, runCommand } from '../../os/command.js';
-import { bcfg } from '../../os/tools/bcfg.js';
-import { efibootmgr } from '../../os/tools/efibootmgr.js';
-import { efidebug } from '../../os/tools/efidebug.js';
-import { fdt } from '../../os/tools/fdt.js';
-import { expandVariables, fatload, printenv, saveenv, setenv } from '../../os/tools/u-boot-commands.js';
-import { SCHEMES } from '../../schemes/index.js';
+import type { CommandResult } from '../../os/command.js';
+import { expandVariables } from '../../os/tools/u-boot-commands.js';
 import { requireState, type StepContext } from './context.js';
+import { TOOLS, type Tool, toolNameOf, U_BOOT_COMMANDS } from './tools.js';
 
-/** On a device that is off, a Linux tool works as it would from another machine. */
-const LINUX: readonly DeviceState[] = ['running', 'off'];
-const FIRMWARE_PROMPT: readonly DeviceState[] = ['running', 'off', 'no-os'];
-
-interface Tool {
-  readonly states: readonly DeviceState[];
-  run(argv: readonly string[], context: StepContext): CommandResult;
-}
-
-const U_BOOT_COMMANDS: Record<string, Tool['run']> = {
-  efidebug: (argv, { board, device }) => efidebug(argv, board, () => device.signal('capsule-reset')),
-  setenv: (argv, { board }) => setenv(argv, board),
-  saveenv: (argv, { board }) => saveenv(argv, board),
-  printenv: (argv, { board }) => printenv(argv, board),
-  fatload: (argv, { board }) => fatload(argv, board),
-  load: (argv, { board }) => fatload(argv, board),
-  fdt: (argv, { board }) => fdt(argv, board),
-};
-
-const TOOLS: Record<string, Tool> = {
-  ...Object.fromEntries(
-    SCHEMES.flatMap(({ tools }) => Object.entries(tools)).map(([name, run]): [string, Tool] => [
-      name,
-      { states: LINUX, run: (argv, { board }) => run(argv, board) },
-    ]),
-  ),
-  efibootmgr: {
-    states: LINUX,
-    run: (argv, { board, device }) => efibootmgr(argv, board.linux, device.state === 'running'),
-  },
-  sync: { states: LINUX, run: (_argv, { board }) => runCommand('sync', () => board.linux.sync()) },
-  bcfg: { states: FIRMWARE_PROMPT, run: (argv, { board }) => bcfg(argv, board) },
-  ...Object.fromEntries(Object.entries(U_BOOT_COMMANDS).map(([name, run]) => [name, { states: FIRMWARE_PROMPT, run }])),
-};
-
-export const TOOL_NAMES = Object.keys(TOOLS);
-
-export const toolNameOf = ([program = '']: readonly string[]): string => program.replace(/^(\/usr)?\/s?bin\//, '');
+export { TOOL_NAMES, toolNameOf } from './tools.js';
 
 export function runTool(line: string, context: StepContext): CommandResult {
   const name = toolNameOf(splitWords(line));
