@@ -1,6 +1,6 @@
-import type { FatFile, FatVolume } from '../disk/fat/volume.js';
+import { type FatFile, type FatVolume, isDirectory } from '../disk/fat/volume.js';
 import type { VolumeRef } from '../firmware/events.js';
-import { decodeEnv, type Env, envFileSize, ustateName } from './env.js';
+import { decodeEnv, Env, envFileSize, ustateName } from './env.js';
 import type { EnvProblem, EnvSummary } from './events.js';
 
 export interface EnvOnDisk {
@@ -8,8 +8,12 @@ export interface EnvOnDisk {
   readonly problem: EnvProblem | undefined;
 }
 
+/** Seen: reading a directory gives the record of its first entry, which starts with its own size, 84. */
+const DIRECTORY_AS_PATH = String.fromCharCode(84);
+
 /** Reads an env as the loader does: no more than a build expects, and keeping whatever it got. */
 export function readEnvFile(volume: FatVolume, file: FatFile, userSize: number): EnvOnDisk {
+  if (isDirectory(file)) return { env: Env.blank(userSize).with({ kernel: DIRECTORY_AS_PATH }), problem: 'empty' };
   const content = volume.read(file, envFileSize(userSize));
   const { env, problem } = decodeEnv(content.data, userSize);
   return { env, problem: problem && content.problem ? `${content.problem}-chain` : problem };

@@ -111,7 +111,7 @@ it.each([
   ['the name that tells what it is', 8192],
   ['its code', 4096],
 ])('a loader that has lost %s does not load', async (_what, offset) => {
-  const damage = { damage: { partition: 'ESP', file: 'EFI/BOOT/BOOTX64.EFI', offset: offset + 30 } };
+  const damage = { damage: { file: 'ESP/EFI/BOOT/BOOTX64.EFI', offset: offset + 30 } };
   const [boot] = (await deviceAfter(twoSlots(), damage, 'power-on')).boots;
   expect([boot.outcome, eventsOf(boot, 'load-failed')[0].status]).toEqual(['no-os', 'EFI_LOAD_ERROR']);
 });
@@ -123,4 +123,10 @@ it('the null pointer of 0.16 to 0.19 on a disk without a GPT is an assumption on
   };
   const results = [await codes('u-boot', '0.19'), await codes('u-boot', '0.20'), await codes('ovmf', '0.19')];
   expect(results).toEqual([['null-pointer'], [], []]);
+});
+
+it('a directory in place of the env reads as the kernel path "T", as seen on OVMF and U-Boot', async () => {
+  const slot = { env: null, files: { 'BGENV.DAT': { is: 'directory' } } };
+  const esp = { files: { 'EFI/BOOT/BOOTX64.EFI': { is: 'loader' }, T: { is: 'kernel' } } };
+  expect((await firstBoot(twoSlots([slot, slot], { esp }))).kernel).toMatchObject({ partition: 1, path: 'T' });
 });
