@@ -4,7 +4,7 @@ import { LIMITS } from '../../base/limits.js';
 import { splitWords } from '../../base/shell-words.js';
 import { suggest } from '../../base/text.js';
 import { KEY_VARIABLES } from '../../firmware/secure-boot.js';
-import { TOOL_NAMES, toolNameOf } from '../steps/run.js';
+import { TOOL_NAMES, toolNameOf } from '../steps/tools.js';
 import { contentShape, hasOneSource, ONE_SOURCE } from './disks.js';
 import { expectation } from './expectation.js';
 import { scriptStep } from './scripts.js';

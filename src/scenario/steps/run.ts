@@ -5,8 +5,6 @@ import { expandVariables } from '../../os/tools/u-boot-commands.js';
 import { requireState, type StepContext } from './context.js';
 import { TOOLS, type Tool, toolNameOf, U_BOOT_COMMANDS } from './tools.js';
 
-export { TOOL_NAMES, toolNameOf } from './tools.js';
-
 export function runTool(line: string, context: StepContext): CommandResult {
   const name = toolNameOf(splitWords(line));
   const tool = TOOLS[name] as Tool;
