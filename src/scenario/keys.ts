@@ -1,4 +1,5 @@
 // The firmware's variables at the start: keys, and whatever an OVMF_VARS.fd holds.
+
 import { InputError, parseInput } from '../base/errors.js';
 import { readSmallFile } from '../disk/host-files.js';
 import { KEY_VARIABLES, keyVariable } from '../firmware/secure-boot.js';
@@ -7,13 +8,21 @@ import { parseSignatureLists, type SignatureEntry } from '../formats/signature-l
 import { testKey } from '../formats/test-keys.js';
 import { isVariableStore, parseVariableStore, type Variable } from '../formats/variable-store.js';
 import { type HostPath, isHostPath, type KeyReference, listOf, TEST_KEY_PREFIX } from './host-path.js';
+import { readAs } from './read-as.js';
 import type { DeviceOptions } from './schema/device.js';
 
 export const testKeyEntry = (name: string): SignatureEntry => certificateEntry(testKey(name).certificate.raw);
 
+const readKeyFile = ({ hostPath }: HostPath): SignatureEntry[] =>
+  readAs(hostPath, ['key', 'device-tree', 'private-key'], () =>
+    parseInput(hostPath, () => parseKeyFile(readSmallFile(hostPath))),
+  );
+
+const readStore = ({ hostPath }: HostPath): Variable[] =>
+  readAs(hostPath, ['variables'], () => parseInput(hostPath, () => parseVariableStore(readSmallFile(hostPath))));
+
 export function readKey(reference: KeyReference): SignatureEntry[] {
-  if (isHostPath(reference))
-    return parseInput(reference.hostPath, () => parseKeyFile(readSmallFile(reference.hostPath)));
+  if (isHostPath(reference)) return readKeyFile(reference);
   if (reference.startsWith(TEST_KEY_PREFIX)) return [testKeyEntry(reference.slice(TEST_KEY_PREFIX.length))];
   throw new InputError(`${reference}: the hash of a file on the device can be taken only in an update-keys step`);
 }
@@ -24,7 +33,8 @@ export function firstTestKey(references: KeyReference | readonly KeyReference[] 
 }
 
 const isStore = (reference: KeyReference): reference is HostPath =>
-  isHostPath(reference) && isVariableStore(readSmallFile(reference.hostPath));
+  isHostPath(reference) &&
+  isVariableStore(readAs(reference.hostPath, ['key'], () => readSmallFile(reference.hostPath)));
 
 export interface InitialVariables {
   readonly variables: Variable[];
@@ -37,7 +47,7 @@ export interface InitialVariables {
 export function initialVariables(options: DeviceOptions, withTestKeys: boolean): InitialVariables {
   const given = { PK: listOf(options.pk), KEK: listOf(options.kek), db: listOf(options.db), dbx: listOf(options.dbx) };
   const store = options.vars ?? given.db.find(isStore);
-  const stored = store ? parseInput(store.hostPath, () => parseVariableStore(readSmallFile(store.hostPath))) : [];
+  const stored = store ? readStore(store) : [];
   const storedData = (name: string): Buffer | undefined => stored.find((variable) => variable.name === name)?.data;
   const storeIsOn = storedData('PK') !== undefined && storedData('SecureBootEnable')?.[0] !== 0;
   const secureBoot = options['secure-boot'] ?? (storeIsOn || given.db.some((reference) => reference !== store));

@@ -1,4 +1,5 @@
 // From files to the runs that they describe.
+
 import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { InputError } from '../base/errors.js';
@@ -6,6 +7,7 @@ import { LIMITS } from '../base/limits.js';
 import { onFile, readSmallFile } from '../disk/host-files.js';
 import { describeValue } from './describe.js';
 import { readSource, type SourceDocument } from './document.js';
+import { readAs } from './read-as.js';
 import { installedName, type NumberedStep, type Scenario } from './scenario.js';
 import type { DeviceOptions } from './schema/device.js';
 import { type ScenarioData, scenarioSchema } from './schema/scenario.js';
@@ -91,7 +93,7 @@ export function scenariosOf(
 }
 
 export const loadScenarios = (file: string, overrides?: DeviceOptions): Scenario[] =>
-  scenariosOf(readSource(file), file, overrides);
+  readAs(file, ['scenario'], () => scenariosOf(readSource(file), file, overrides));
 
 export const isScenarioFile = (path: string): boolean => /\.(ya?ml|json)$/i.test(path);
 

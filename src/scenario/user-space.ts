@@ -1,4 +1,5 @@
 // From a scenario's `on-boot` and `commands` to what each system runs.
+
 import { relative } from 'node:path';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
@@ -6,13 +7,16 @@ import type { BoardSpec, UserSpace } from '../board/board.js';
 import { readSmallFile } from '../disk/host-files.js';
 import type { Script } from '../shell/requests.js';
 import type { HostPath } from './host-path.js';
+import { readAs } from './read-as.js';
 import type { Scenario } from './scenario.js';
 import type { DeviceOptions } from './schema/device.js';
 
 export function readScript({ hostPath }: HostPath, args: readonly string[] = []): Script {
-  const text = readSmallFile(hostPath, LIMITS.scenarioBytes).toString();
-  if (text.includes('\0') || text.startsWith('\ufeff'))
+  const text = readAs(hostPath, ['script'], () => {
+    const content = readSmallFile(hostPath, LIMITS.scenarioBytes).toString();
+    if (!content.includes('\0') && !content.startsWith('\ufeff')) return content;
     throw new InputError(`${hostPath}: a shell cannot run it; save it as UTF-8 with no byte-order mark`);
+  });
   const name = relative('.', hostPath);
   return { name: name.startsWith('..') ? hostPath : name, text, args };
 }

@@ -1,6 +1,8 @@
 import { expect, it } from 'vitest';
+import { createDevice, runScenarioFile } from '../../src/index.js';
 import { scenarioJsonSchema, scenarioSchema } from '../../src/scenario/schema/scenario.js';
 import { validate } from '../../src/scenario/schema/validate.js';
+import { scratch } from '../support/files.js';
 
 function complaint(data) {
   try {
@@ -66,4 +68,15 @@ it("no wrong value of any key shows the validator's own words", () => {
       /Invalid|Too (big|small)|Unrecognized|received|undefined|not valid here|Cannot/.test(message),
     ),
   ).toEqual([]);
+});
+
+it.each([
+  ['a scenario', (path) => runScenarioFile(path)],
+  ['a certificate or a list of keys', (db) => createDevice({ layout: 'usage-guide', db })],
+  ['a store of UEFI variables', (vars) => createDevice({ layout: 'usage-guide', vars })],
+  ['a shell script', (script) => createDevice({ layout: 'usage-guide', 'on-boot': script })],
+])('an image that is given as %s is told which command takes it', async (wanted, use) => {
+  const path = scratch().path('disk.img');
+  (await createDevice({ layout: 'usage-guide' })).saveImage(path);
+  await expect(use(path)).rejects.toThrow(`it is a disk image, not ${wanted}. Try: ebgsim inspect`);
 });
