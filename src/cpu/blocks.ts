@@ -12,11 +12,21 @@ export interface Instruction {
   execute(cpu: unknown, instruction: Instruction): void;
 }
 
+/** JavaScript statements that do what an instruction does, provided that the guard holds. */
+export interface Inline {
+  guard?: string | undefined;
+  body: string;
+}
+
 export interface InstructionSet<Decoded extends Instruction = Instruction> {
   decode(memory: Memory, address: number): Decoded;
   /** What the instruction does in a loop that begins at `start`, if it can be part of a fill or a copy. */
   effects(instruction: Decoded, start: number): Effect[] | undefined;
+  inline?(instruction: Decoded): Inline | undefined;
 }
+
+/** Runs a block and those that usually follow it, and gives the last one that ran. */
+export type Trace = (cpu: unknown, memory: Memory, epoch: number) => Block;
 
 /** Instructions that run one after another: only the last may branch. */
 export class Block {
@@ -26,6 +36,10 @@ export class Block {
   /** The blocks that last followed it, which saves looking them up. */
   fallsTo: Block | undefined = undefined;
   branchesTo: Block | undefined = undefined;
+  /** Until it has a trace: how often it ran, and how often it did not branch. */
+  runs = 0;
+  falls = 0;
+  trace: Trace | undefined = undefined;
 
   constructor(
     readonly start: number,
@@ -46,7 +60,7 @@ export class BlockCache {
   private readonly blocks = new Map<number, Block[]>();
   private instructionCount = 0;
 
-  constructor(private readonly instructionSet: InstructionSet) {}
+  constructor(readonly instructionSet: InstructionSet) {}
 
   /** The block at `start`, if it is known to be what memory holds. */
   current(memory: Memory, start: number): Block | undefined {

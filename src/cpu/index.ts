@@ -8,6 +8,7 @@ import type { Processor, ProcessorConfig } from './processor.js';
 import { X64 } from './x64/cpu.js';
 import { decode as decodeX64 } from './x64/decode.js';
 import { effects as x64Effects } from './x64/effects.js';
+import { inline } from './x64/inline.js';
 
 export { Memory } from './memory.js';
 export type { Devices, HostFunction, Processor, ProcessorConfig } from './processor.js';
@@ -15,7 +16,7 @@ export { CpuStop, type Outcome } from './stop.js';
 
 export type Architecture = 'x64' | 'aa64';
 
-const x64Blocks = new BlockCache({ decode: decodeX64, effects: x64Effects });
+const x64Blocks = new BlockCache({ decode: decodeX64, effects: x64Effects, inline });
 const aarch64Blocks = new BlockCache({ decode: decodeAArch64, effects: aarch64Effects });
 
 /** A processor that calls and is called by Microsoft's x64 convention, or by AAPCS64. */

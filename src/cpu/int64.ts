@@ -14,7 +14,7 @@ export function halves(low: number, high: number): number {
 export const toBigInt = (low: number, high: number) => (BigInt(high >>> 0) << 32n) | BigInt(low >>> 0);
 
 export const fromBigInt = (value: bigint) =>
-  halves(Number(BigInt.asIntN(32, value)), Number(BigInt.asIntN(32, value >> 32n)));
+  halves(Number(BigInt.asIntN(32, value)) | 0, Number(BigInt.asIntN(32, value >> 32n)) | 0);
 
 /** Unsigned, and inexact above 2^53. */
 export const toNumber = (low: number, high: number) => (high === 0 ? low >>> 0 : (high >>> 0) * 2 ** 32 + (low >>> 0));
@@ -33,10 +33,9 @@ export const carries = (a: number, b: number, sum: number) => (a & b) | ((a | b)
 
 export function add(aLow: number, aHigh: number, bLow: number, bHigh: number, carry: number): number {
   const low = (aLow + bLow + carry) | 0;
-  return halves(low, (aHigh + bHigh + (carries(aLow, bLow, low) >>> 31)) | 0);
+  upper.half = (aHigh + bHigh + (((aLow & bLow) | ((aLow | bLow) & ~low)) >>> 31)) | 0;
+  return low;
 }
-
-export const negate = (low: number, high: number) => add(~low, ~high, 0, 0, 1);
 
 export function multiply(aLow: number, aHigh: number, bLow: number, bHigh: number): number {
   const low = Math.imul(aLow, bLow);

@@ -1,4 +1,4 @@
-import { upper } from './int64.js';
+import { fromValue, toBigInt, toNumber, upper } from './int64.js';
 import { type Access, fault } from './stop.js';
 
 const PAGE_BITS = 12;
@@ -18,7 +18,7 @@ let epochs = 0;
 const pageOf = (address: number) => address >>> PAGE_BITS;
 
 /**
- * All that a guest can reach: little-endian bytes from address 0 up to `limit`, which is at most 2 GiB. Pages are mapped
+ * All that a guest can reach: little-endian bytes from address 0 up to `limit`, which is whole pages and under 2 GiB. Pages are mapped
  * one by one, for reading, writing and execution alike. Any other access throws a `CpuStop`.
  */
 export class Memory {
@@ -27,16 +27,18 @@ export class Memory {
   /** Called before an access faults. If it maps the address, the access goes on. */
   onUnmapped: ((address: number) => void) | undefined = undefined;
   private readonly bytes: Buffer;
+  // Traces read these two as well.
   private readonly view: DataView;
   private readonly pages: Uint8Array;
   private readonly writtenPages = new Set<number>();
   private pagesEverMapped = 0;
 
   constructor(readonly limit: number) {
+    if (limit % PAGE_SIZE !== 0 || limit >= 2 ** 31) throw new RangeError('the limit must be whole pages, under 2 GiB');
     const buffer = new ArrayBuffer(limit);
     this.bytes = Buffer.from(buffer);
     this.view = new DataView(buffer);
-    this.pages = new Uint8Array(Math.ceil(limit / PAGE_SIZE));
+    this.pages = new Uint8Array(limit / PAGE_SIZE);
   }
 
   /** Maps every page that the range touches. Those that were not mapped hold zeros. */
@@ -69,62 +71,48 @@ export class Memory {
   }
 
   readU8(address: number): number {
-    this.beforeRead(address, 1);
-    return this.view.getUint8(address);
+    return this.readSized(address, 1);
   }
 
   readU16(address: number): number {
-    this.beforeRead(address, 2);
-    return this.view.getUint16(address, true);
-  }
-
-  readI32(address: number): number {
-    this.beforeRead(address, 4);
-    return this.view.getInt32(address, true);
+    return this.readSized(address, 2);
   }
 
   readU32(address: number): number {
-    return this.readI32(address) >>> 0;
+    return this.readSized(address, 4) >>> 0;
   }
 
   readU64(address: number): bigint {
-    this.beforeRead(address, 8);
-    return this.view.getBigUint64(address, true);
+    return toBigInt(this.readSized(address, 8), upper.half);
   }
 
   /** Inexact above 2^53, where nothing is mapped anyway. */
   readPointer(address: number): number {
-    return this.readU32(address) + this.readU32(address + 4) * 2 ** 32;
+    return toNumber(this.readSized(address, 8), upper.half);
   }
 
   writeU8(address: number, value: number): void {
-    this.beforeWrite(address, 1);
-    this.view.setUint8(address, value);
+    this.writeSized(address, 1, value | 0, 0);
   }
 
   writeU16(address: number, value: number): void {
-    this.beforeWrite(address, 2);
-    this.view.setUint16(address, value, true);
+    this.writeSized(address, 2, value | 0, 0);
   }
 
   writeU32(address: number, value: number): void {
-    this.beforeWrite(address, 4);
-    this.view.setInt32(address, value, true);
+    this.writeSized(address, 4, value | 0, 0);
   }
 
   writeU64(address: number, value: number | bigint): void {
-    this.beforeWrite(address, 8);
-    if (typeof value === 'bigint') {
-      this.view.setBigUint64(address, value, true);
-    } else {
-      this.view.setInt32(address, value, true);
-      this.view.setInt32(address + 4, Math.floor(value / 2 ** 32), true);
-    }
+    this.writeSized(address, 8, fromValue(value), upper.half);
   }
 
   /** The halves of 1, 2, 4 or 8 bytes, extended with zeros. */
   readSized(address: number, size: number): number {
-    this.beforeRead(address, size);
+    const offset = address & (PAGE_SIZE - 1);
+    if (address !== (address | 0) || offset > PAGE_SIZE - size || !this.pages[address >>> PAGE_BITS]) {
+      this.check('read', address, size);
+    }
     const { view } = this;
     upper.half = size === 8 ? view.getInt32(address + 4, true) : 0;
     if (size >= 4) return view.getInt32(address, true);
@@ -132,7 +120,10 @@ export class Memory {
   }
 
   writeSized(address: number, size: number, low: number, high: number): void {
-    this.beforeWrite(address, size);
+    const offset = address & (PAGE_SIZE - 1);
+    if (address !== (address | 0) || offset > PAGE_SIZE - size || this.pages[address >>> PAGE_BITS] !== DATA) {
+      this.markWritten(address, size);
+    }
     const { view } = this;
     if (size === 8) view.setInt32(address + 4, high, true);
     if (size >= 4) view.setInt32(address, low, true);
@@ -191,18 +182,6 @@ export class Memory {
     }
   }
 
-  private beforeRead(address: number, size: number): void {
-    if (!this.withinPage(address, size) || this.pages[pageOf(address)] === 0) this.check('read', address, size);
-  }
-
-  private beforeWrite(address: number, size: number): void {
-    if (!this.withinPage(address, size) || this.pages[pageOf(address)] !== DATA) this.markWritten(address, size);
-  }
-
-  private withinPage(address: number, size: number): boolean {
-    return address >= 0 && address <= this.limit - size && (address & (PAGE_SIZE - 1)) <= PAGE_SIZE - size;
-  }
-
   private markWritten(address: number, length: number): void {
     if (length === 0) return;
     this.check('write', address, length);
@@ -235,6 +214,21 @@ export class Memory {
   }
 
   private erase(page: number): void {
-    this.bytes.fill(0, page * PAGE_SIZE, Math.min((page + 1) * PAGE_SIZE, this.limit));
+    this.bytes.fill(0, page * PAGE_SIZE, (page + 1) * PAGE_SIZE);
   }
 }
+
+// `readSized` and `writeSized` as JavaScript, for traces. They use the variables `address`, `pages` and `view`.
+
+/** Holds if an access at the 32-bit `address` needs no fault and no bookkeeping. */
+export const inlineAccess = (size: number, writes: boolean) =>
+  `pages[address >>> ${PAGE_BITS}] ${writes ? `=== ${DATA}` : '> 0'} && (address & ${PAGE_SIZE - 1}) <= ${PAGE_SIZE - size}`;
+
+const viewType = (size: number) => (size >= 4 ? 'Int32' : `Uint${size * 8}`);
+
+export const inlineRead = (size: number, low: string, high: string) =>
+  `${low} = view.get${viewType(size)}(address, true); ${high} = ${size === 8 ? 'view.getInt32(address + 4, true)' : 0};`;
+
+/** Writes the variables `low` and `high`. */
+export const inlineWrite = (size: number) =>
+  `view.set${viewType(size)}(address, low, true); ${size === 8 ? 'view.setInt32(address + 4, high, true);' : ''}`;

@@ -2,8 +2,9 @@ import type { Block, BlockCache, Instruction } from './blocks.js';
 import { toBigInt, toNumber, upper } from './int64.js';
 import { skipRounds } from './loops.js';
 import type { Memory } from './memory.js';
-import { Registers, Vectors } from './registers.js';
+import { Registers, Vectors, type Words } from './registers.js';
 import { CpuStop, exception } from './stop.js';
+import { traceFrom } from './traces.js';
 
 /** Runs in place of guest code. What it returns is the result of the guest's call. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a function with no result needs no return statement
@@ -23,10 +24,13 @@ export interface ProcessorConfig {
   /** Host functions by address, mapped or not. */
   traps: ReadonlyMap<number, HostFunction>;
   devices?: Devices;
+  /** How often a block runs before it gets a trace. Only the speed depends on it. */
+  traceAfter?: number;
 }
 
 /** Where a function that the host called returns to. Not 0, so that a jump to a null pointer is still a fault. */
 export const RETURN_TO_HOST = 0x7fff_fff0;
+const TRACE_AFTER = 3000;
 const DEEPEST_NESTING = 64;
 /** A fill or copy that is done in one go costs an instruction for this many bytes. */
 const BYTES_PER_INSTRUCTION = 32;
@@ -42,10 +46,15 @@ export abstract class Processor {
   executed = 0;
   /** While a block runs, the address after it, unless a branch has been taken. */
   pc = 0;
+  /** The address of the instruction or host function that is running. */
+  at = 0;
   readonly registers = new Registers(34);
+  /** The same registers, for the handlers that cannot afford a call. */
+  readonly words = this.registers.words as Int32Array & Words;
   readonly vectors = new Vectors(33);
   readonly devices: Devices;
   private readonly traps: ReadonlyMap<number, HostFunction>;
+  private readonly traceAfter: number;
   private nesting = 0;
 
   constructor(
@@ -56,6 +65,7 @@ export abstract class Processor {
     this.budget = config.budget;
     this.traps = config.traps;
     this.devices = config.devices ?? {};
+    this.traceAfter = config.traceAfter ?? TRACE_AFTER;
   }
 
   /** In a host function: where its caller goes on. */
@@ -83,8 +93,8 @@ export abstract class Processor {
   /** Calls a guest function. However that ends, the registers are as before, so a host function may call it too. */
   call(address: number, args: readonly (number | bigint)[] = []): bigint {
     if (this.nesting === DEEPEST_NESTING) throw exception(`more than ${DEEPEST_NESTING} nested calls from the host`);
-    const { pc } = this;
-    const words = this.registers.words.slice();
+    const { pc, at } = this;
+    const words = this.words.slice();
     const vectors = this.vectors.words.slice();
     this.nesting++;
     try {
@@ -95,7 +105,8 @@ export abstract class Processor {
     } finally {
       this.nesting--;
       this.pc = pc;
-      this.registers.words.set(words);
+      this.at = at;
+      this.words.set(words);
       this.vectors.words.set(vectors);
     }
   }
@@ -103,38 +114,41 @@ export abstract class Processor {
   /** Runs from `start` with the registers as they are, until RETURN_TO_HOST is reached. */
   run(start: number): void {
     const { memory } = this;
-    let at = start;
-    let previous: Block | undefined;
+    let block: Block | undefined;
     this.pc = start;
     try {
       while (this.pc !== RETURN_TO_HOST) {
-        at = this.pc;
+        this.at = this.pc;
         if (this.budget <= 0) throw new CpuStop({ kind: 'budget' });
-        const block = this.blockAfter(previous);
-        previous = block;
-        if (!block) continue;
-        if (block.loop) this.chargeBytes(skipRounds(block.loop, block, this.registers, memory));
-
-        const { instructions, epoch } = block;
-        let count = 0;
-        this.pc = block.end;
-        while (count < instructions.length) {
-          const instruction = instructions[count++] as Instruction;
-          at = instruction.address;
-          instruction.execute(this, instruction);
-          if (memory.codeEpoch !== epoch && !instruction.branches) {
-            // The rest of this very block may have been overwritten.
-            this.pc = instruction.next;
-            break;
-          }
+        block = this.blockAfter(block);
+        if (block === undefined) continue;
+        if (block.loop !== undefined) this.chargeBytes(skipRounds(block.loop, block, this.registers, memory));
+        if (block.trace === undefined && block.runs++ === this.traceAfter) {
+          block.trace = traceFrom(block, this.blocks.instructionSet);
         }
-        this.executed += count;
-        this.budget -= count;
+        block = block.trace === undefined ? this.runBlock(block) : block.trace(this, memory, block.epoch);
       }
     } catch (error) {
-      if (error instanceof CpuStop) error.locate(at);
+      if (error instanceof CpuStop) error.locate(this.at);
       throw error;
     }
+  }
+
+  /** Runs one instruction of a block. False if it wrote to code, so that the rest of the block may have changed. */
+  step(block: Block, index: number): boolean {
+    const instruction = block.instructions[index] as Instruction;
+    const epoch = this.memory.codeEpoch;
+    this.at = instruction.address;
+    instruction.execute(this, instruction);
+    return this.memory.codeEpoch === epoch;
+  }
+
+  /** Leaves a block after `count` of its instructions. */
+  abandon(block: Block, count: number): Block {
+    this.pc = block.instructions[count]?.address ?? this.pc;
+    this.executed += count;
+    this.budget -= count;
+    return block;
   }
 
   chargeBytes(length: number): void {
@@ -149,6 +163,23 @@ export abstract class Processor {
   branch(from: number, to: number): void {
     if (to === from) this.budget = 0;
     this.pc = to;
+  }
+
+  private runBlock(block: Block): Block {
+    const { memory } = this;
+    const { instructions, epoch, end } = block;
+    this.pc = end;
+    // `step`, without the call.
+    for (let i = 0; i < instructions.length; i++) {
+      const instruction = instructions[i] as Instruction;
+      this.at = instruction.address;
+      instruction.execute(this, instruction);
+      if (memory.codeEpoch !== epoch) return this.abandon(block, i + 1);
+    }
+    this.executed += instructions.length;
+    this.budget -= instructions.length;
+    if (this.pc === end) block.falls++;
+    return block;
   }
 
   /** The block at the program counter. If a host function is there instead, runs it. */

@@ -1,6 +1,13 @@
 import { fromValue, toBigInt, upper } from './int64.js';
 import type { Memory } from './memory.js';
 
+/** An index into the registers' words. Its type pretends to be one number, so that reading gives no `undefined`. */
+export type Slot = 0;
+export type Words = Record<Slot, number>;
+
+export const lowSlot = (register: number) => (register * 2) as Slot;
+export const highSlot = (register: number) => (register * 2 + 1) as Slot;
+
 /** 64-bit registers, each kept as two halves. */
 export class Registers {
   readonly words: Int32Array;
@@ -60,17 +67,21 @@ export class Vectors {
 
   /** Copies the low `size` bytes, which are whole words, and clears the rest. */
   copy(register: number, from: number, size: number): void {
-    for (let i = 0; i < 4; i++) this.setWord(register, i, i * 4 < size ? this.word(from, i) : 0);
+    const { words } = this;
+    for (let i = 0; i < 4; i++) words[register * 4 + i] = i * 4 < size ? (words[from * 4 + i] as number) : 0;
   }
 
   /** Loads the low `size` bytes, and clears the rest. */
   load(register: number, memory: Memory, address: number, size: number): void {
-    this.setWord(register, 0, memory.readSized(address, Math.min(size, 4)));
-    for (let i = 1; i < 4; i++) this.setWord(register, i, i * 4 < size ? memory.readI32(address + i * 4) : 0);
+    const { words } = this;
+    words[register * 4] = memory.readSized(address, size === 16 ? 8 : size);
+    words[register * 4 + 1] = upper.half;
+    words[register * 4 + 2] = size === 16 ? memory.readSized(address + 8, 8) : 0;
+    words[register * 4 + 3] = size === 16 ? upper.half : 0;
   }
 
   store(register: number, memory: Memory, address: number, size: number): void {
-    memory.writeSized(address, Math.min(size, 4), this.word(register, 0), 0);
-    for (let i = 1; i * 4 < size; i++) memory.writeU32(address + i * 4, this.word(register, i));
+    memory.writeSized(address, size === 16 ? 8 : size, this.word(register, 0), this.word(register, 1));
+    if (size === 16) memory.writeSized(address + 8, 8, this.word(register, 2), this.word(register, 3));
   }
 }

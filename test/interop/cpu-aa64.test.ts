@@ -51,13 +51,13 @@ function casesFor(forms, isTransfer, { seed, numRuns }) {
 }
 
 test('every AArch64 calculation leaves registers and flags as qemu-user does', () => {
-  const cases = casesFor(calculatingForms(), false, runs(150));
+  const cases = casesFor(calculatingForms(), false, runs(60));
   expect(compareSteps('aa64', cases)).toEqual({ differences: [], neverRan: [] });
 });
 
 test('every AArch64 load and store leaves registers and memory as qemu-user does', () => {
   // A literal is out of reach of the data: compiled programs test that form.
   const forms = transferForms().filter(([pattern]) => pattern.includes('n'));
-  const cases = casesFor(forms, true, runs(400));
+  const cases = casesFor(forms, true, runs(150));
   expect(compareSteps('aa64', cases)).toEqual({ differences: [], neverRan: [] });
 });

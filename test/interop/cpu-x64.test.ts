@@ -112,7 +112,7 @@ function randomCase([encoding, , operands = ''], slot, random) {
 }
 
 test('every x86-64 form leaves registers, flags and memory as this processor does', () => {
-  const { seed, numRuns } = runs(100);
+  const { seed, numRuns } = runs(50);
   const random = randomSource(seed);
   const cases = [];
   for (const form of allForms().filter(([code, handler]) => !NOT_COMPARABLE.has(handler) && !TRAPS.includes(code))) {

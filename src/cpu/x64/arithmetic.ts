@@ -15,22 +15,25 @@ import {
   writeRegister,
 } from './operands.js';
 
+// The flags come from the 32 highest bits of each value. A sum overflows if just one of its top two places carries.
+
 export function setResultFlags(cpu: X64, size: number, low: number, high: number): void {
-  const top = topOf(low, high, size);
+  const top = size === 8 ? high : low << (32 - 8 * size);
   cpu.zero = (size === 8 ? low | high : top) === 0 ? 1 : 0;
   cpu.sign = top >>> 31;
   cpu.lastResult = low;
 }
 
 function sum(cpu: X64, size: number, aLow: number, aHigh: number, bLow: number, bHigh: number, carry: number): number {
-  const low = int64.add(aLow, aHigh, bLow, bHigh, carry);
-  const a = topOf(aLow, aHigh, size);
-  const b = topOf(bLow, bHigh, size);
-  const result = topOf(low, upper.half, size);
-  cpu.carry = int64.carries(a, b, result) >>> 31;
-  cpu.overflow = ((a ^ result) & (b ^ result)) >>> 31;
-  cpu.adjust = ((aLow ^ bLow ^ low) >> 4) & 1;
-  setResultFlags(cpu, size, low, upper.half);
+  const low = (aLow + bLow + carry) | 0;
+  let carries = (aLow & bLow) | ((aLow | bLow) & ~low);
+  cpu.adjust = (carries >> 3) & 1;
+  const high = (aHigh + bHigh + (carries >>> 31)) | 0;
+  carries = size === 8 ? (aHigh & bHigh) | ((aHigh | bHigh) & ~high) : carries << (32 - 8 * size);
+  cpu.carry = carries >>> 31;
+  cpu.overflow = (carries ^ (carries << 1)) >>> 31;
+  setResultFlags(cpu, size, low, high);
+  upper.half = high;
   return low;
 }
 
@@ -43,16 +46,23 @@ export function difference(
   bHigh: number,
   borrow: number,
 ): number {
-  const low = sum(cpu, size, aLow, aHigh, ~bLow, ~bHigh, borrow ^ 1);
-  cpu.carry ^= 1;
-  cpu.adjust ^= 1;
+  const low = (aLow - bLow - borrow) | 0;
+  let borrows = (~aLow & bLow) | ((~aLow | bLow) & low);
+  cpu.adjust = (borrows >> 3) & 1;
+  const high = (aHigh - bHigh - (borrows >>> 31)) | 0;
+  borrows = size === 8 ? (~aHigh & bHigh) | ((~aHigh | bHigh) & high) : borrows << (32 - 8 * size);
+  cpu.carry = borrows >>> 31;
+  cpu.overflow = (borrows ^ (borrows << 1)) >>> 31;
+  setResultFlags(cpu, size, low, high);
+  upper.half = high;
   return low;
 }
 
 function logical(cpu: X64, size: number, low: number, high: number): number {
   cpu.carry = cpu.overflow = cpu.adjust = 0;
   setResultFlags(cpu, size, low, high);
-  return int64.halves(low, high);
+  upper.half = high;
+  return low;
 }
 
 const sumOf = (cpu: X64, a: Operand, b: Operand, carry: number) =>

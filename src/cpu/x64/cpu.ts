@@ -3,6 +3,7 @@ import type { BlockCache } from '../blocks.js';
 import { countOnes, fromValue, halves, toAddress, upper } from '../int64.js';
 import type { Memory } from '../memory.js';
 import { Processor, type ProcessorConfig, RETURN_TO_HOST } from '../processor.js';
+import { highSlot, lowSlot } from '../registers.js';
 
 export const RAX = 0;
 export const RCX = 1;
@@ -15,6 +16,8 @@ export const RDI = 7;
 /** Always zero: it stands for a base or an index that an address lacks. */
 export const NO_REGISTER = 16;
 
+const RSP_LOW = lowSlot(RSP);
+const RSP_HIGH = highSlot(RSP);
 const ARGUMENT_REGISTERS = [RCX, RDX, 8, 9];
 export const INTERRUPT_FLAG = 1 << 9;
 /** The interrupt, alignment check and CPUID flags, which a program can set and read back to no effect. */
@@ -63,16 +66,17 @@ export class X64 extends Processor {
   }
 
   push(low: number, high: number): void {
-    const top = toAddress((this.registers.low(RSP) - 8) | 0, this.registers.high(RSP), 'write');
+    const { words } = this;
+    const top = toAddress((words[RSP_LOW] - 8) | 0, words[RSP_HIGH], 'write');
     this.memory.writeSized(top, 8, low, high);
-    this.registers.set(RSP, top, 0);
+    words[RSP_LOW] = top;
   }
 
   pop(): number {
-    const top = this.stackPointer;
-    const low = this.memory.readSized(top, 8);
-    this.registers.set(RSP, (top + 8) | 0, 0);
-    return low;
+    const { words } = this;
+    const top = toAddress(words[RSP_LOW], words[RSP_HIGH], 'read');
+    words[RSP_LOW] = top + 8;
+    return this.memory.readSized(top, 8);
   }
 
   get returnAddress(): number {

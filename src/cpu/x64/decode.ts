@@ -63,6 +63,8 @@ class Decoder {
       relative.low = add(relative.low, relative.high, next, 0, 0);
       relative.high = upper.half;
     }
+    const { memoryOperand: operand } = this;
+    if (operand) operand.isSimple = !this.shortAddress && operand.high === operand.low >> 31;
     return { execute: handler, address, next, branches, opcode, repeat, a, b, c };
   }
 
@@ -118,7 +120,7 @@ class Decoder {
         this.relative = this.withNumber(new Operand('immediate', 8), size);
         return this.relative;
       case 'O':
-        return this.withNumber(this.memoryAt(NO_REGISTER, size), this.shortAddress ? 4 : 8);
+        return this.withNumber(this.memoryAt(size), this.shortAddress ? 4 : 8);
     }
     if (this.modRm >= 0xc0) {
       const register = this.extended(this.modRm, REX_B);
@@ -143,8 +145,8 @@ class Decoder {
     return isHighByte ? new Operand('high-byte', 1, number - 4) : new Operand('register', size, number);
   }
 
-  private memoryAt(base: number, size: number): Operand {
-    const operand = new Operand('memory', size, base);
+  private memoryAt(size: number, base = NO_REGISTER, index = NO_REGISTER, scale = 0): Operand {
+    const operand = new Operand('memory', size, base, index, scale);
     operand.shortAddress = this.shortAddress;
     return operand;
   }
@@ -154,14 +156,10 @@ class Decoder {
     const hasSib = (this.modRm & 7) === RSP;
     const sib = hasSib ? this.take(1) : this.modRm;
     const hasBase = mod !== 0 || (sib & 7) !== RBP;
-    const operand = this.memoryAt(hasBase ? this.extended(sib, REX_B) : NO_REGISTER, size);
-    if (hasSib) {
-      const index = this.extended(sib >> 3, REX_X);
-      if (index !== RSP) operand.index = index;
-      operand.scale = sib >> 6;
-    } else if (!hasBase) {
-      this.relative = operand;
-    }
+    const base = hasBase ? this.extended(sib, REX_B) : NO_REGISTER;
+    const index = hasSib ? this.extended(sib >> 3, REX_X) : RSP;
+    const operand = this.memoryAt(size, base, index === RSP ? NO_REGISTER : index, sib >> 6);
+    if (!hasSib && !hasBase) this.relative = operand;
     return mod === 0 && hasBase ? operand : this.withNumber(operand, mod === 1 ? 1 : 4);
   }
 

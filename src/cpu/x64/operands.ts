@@ -1,6 +1,7 @@
 /** A decoded x86-64 instruction, and how its operands are read and written. Values travel as halves: see int64.ts. */
 import type { Instruction } from '../blocks.js';
 import { add, halves, shiftLeft, signExtend, toAddress, toBigInt, upper } from '../int64.js';
+import { highSlot, lowSlot, type Slot } from '../registers.js';
 import type { Access } from '../stop.js';
 import { NO_REGISTER, type X64 } from './cpu.js';
 
@@ -11,13 +12,17 @@ export class Operand {
   /** An immediate, or the displacement of an address. */
   low = 0;
   high = 0;
-  index = NO_REGISTER;
-  /** The index is shifted left by this. */
-  scale = 0;
   /** The address is cut to 32 bits. */
   shortAddress = false;
   /** The address must be a multiple of 16. */
   aligned = false;
+  /** The address has 64 bits, and its displacement fits the low half. */
+  isSimple = false;
+  readonly baseLow: Slot;
+  readonly baseHigh: Slot;
+  readonly indexLow: Slot;
+  readonly indexHigh: Slot;
+  readonly factor: number;
 
   constructor(
     readonly kind: OperandKind,
@@ -25,7 +30,16 @@ export class Operand {
     readonly size: number,
     /** Also the base of an address. */
     readonly register = NO_REGISTER,
-  ) {}
+    readonly index = NO_REGISTER,
+    /** The index is shifted left by this. */
+    readonly scale = 0,
+  ) {
+    this.baseLow = lowSlot(register);
+    this.baseHigh = highSlot(register);
+    this.indexLow = lowSlot(index);
+    this.indexHigh = highSlot(index);
+    this.factor = 1 << scale;
+  }
 }
 
 export type Handler = (cpu: X64, instruction: X64Instruction) => void;
@@ -42,9 +56,9 @@ export interface X64Instruction extends Instruction {
   readonly c: Operand;
 }
 
-export function effectiveAddress({ registers }: X64, operand: Operand): number {
-  const { register, index } = operand;
-  let low = add(registers.low(register), registers.high(register), operand.low, operand.high, 0);
+export function effectiveAddress({ registers, words }: X64, operand: Operand): number {
+  const { baseLow, baseHigh, index } = operand;
+  let low = add(words[baseLow], words[baseHigh], operand.low, operand.high, 0);
   if (index !== NO_REGISTER) {
     const high = upper.half;
     low = add(shiftLeft(registers.low(index), registers.high(index), operand.scale), upper.half, low, high, 0);
@@ -53,8 +67,16 @@ export function effectiveAddress({ registers }: X64, operand: Operand): number {
   return low;
 }
 
-export const addressOf = (cpu: X64, operand: Operand, access: Access) =>
-  toAddress(effectiveAddress(cpu, operand), upper.half, access);
+export function addressOf(cpu: X64, operand: Operand, access: Access): number {
+  const { words } = cpu;
+  const base = words[operand.baseLow];
+  const index = words[operand.indexLow];
+  // Small numbers add up exactly as they are.
+  if (operand.isSimple && (words[operand.baseHigh] | words[operand.indexHigh] | ((base | index) >>> 30)) === 0) {
+    return base + index * operand.factor + operand.low;
+  }
+  return toAddress(effectiveAddress(cpu, operand), upper.half, access);
+}
 
 /** The low half, with what lies above `size` bytes cleared. */
 export const truncate = (low: number, size: number) => (size >= 4 ? low : low & (size === 1 ? 0xff : 0xffff));

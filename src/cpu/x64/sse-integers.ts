@@ -111,14 +111,12 @@ export const sseIntegerForms = (): Form[] => [
   ['66 0f60', unpack(8, 0), 'Vx Wx'], // punpckl
   ['66 0f61', unpack(16, 0), 'Vx Wx'],
   ['66 0f62', unpack(32, 0), 'Vx Wx'],
-  ['66 0f6c', unpack(64, 0), 'Vx Wx'],
   ['66 0f68', unpack(8, 1), 'Vx Wx'], // punpckh
   ['66 0f69', unpack(16, 1), 'Vx Wx'],
   ['66 0f6a', unpack(32, 1), 'Vx Wx'],
   ['66 0f6d', unpack(64, 1), 'Vx Wx'],
   ['0f14', unpack(32, 0), 'Vx Wx'], // unpcklps
   ['0f15', unpack(32, 1), 'Vx Wx'], // unpckhps
-  ['66 0f14', unpack(64, 0), 'Vx Wx'], // unpcklpd
   ['66 0f15', unpack(64, 1), 'Vx Wx'], // unpckhpd
   ['66 0f63', pack(16, lanes.saturateSigned), 'Vx Wx'], // packsswb
   ['66 0f6b', pack(32, lanes.saturateSigned), 'Vx Wx'], // packssdw

@@ -35,7 +35,7 @@ export const computing =
     cpu.vectors.setValue(a.register, compute(cpu.vectors.value(a.register), readVector(cpu, b), c.low));
 
 /** Clears what the source does not fill. */
-const move: Handler = (cpu, { a, b }) => {
+export const move: Handler = (cpu, { a, b }) => {
   if (a.kind === 'vector') cpu.vectors.copy(a.register, fetch(cpu, b), b.size);
   else cpu.vectors.store(b.register, cpu.memory, vectorAddress(cpu, a, 'write'), a.size);
 };
@@ -46,7 +46,7 @@ const moveWords =
   (cpu, { a, b }) => {
     const { vectors, memory } = cpu;
     const source = fetch(cpu, b);
-    for (let i = 0; i < b.size / 4; i++) {
+    for (let i = 0; i < a.size / 4; i++) {
       const word = vectors.word(source, from + i);
       if (a.kind === 'vector') vectors.setWord(a.register, to + i, word);
       else memory.writeU32(addressOf(cpu, a, 'write') + i * 4, word);
@@ -99,6 +99,7 @@ export const sseMoveForms = (): Form[] => [
   ...alike(['0f17', '66 0f17'], moveFromHigh, 'Mq Vq'),
   ['0f12', moveFromHigh, 'Vq Uq'], // movhlps
   ['0f16', moveToHigh, 'Vq Uq'], // movlhps
+  ...alike(['66 0f6c', '66 0f14'], moveToHigh, 'Vq Wx'), // punpcklqdq, unpcklpd
   ['f3 0f7e', move, 'Vq Wq'], // movq
   ['66 0fd6', move, 'Wq Vq'],
   ['66 0f6e', moveFromInteger, 'Vy Ey'], // movd, movq

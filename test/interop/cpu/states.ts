@@ -136,7 +136,7 @@ export function runOnPeer(architecture, source, input, flags = []) {
 function stepOurs(architecture, before, slot) {
   const { registers, exit, setFlags, flags } = ARCHITECTURES[architecture];
   const after = new State(Buffer.from(before.bytes));
-  const cpu = createProcessor(architecture, memory, { stackTop: 0, budget: 1e5, traps: new Map() });
+  const cpu = createProcessor(architecture, memory, { stackTop: 0, budget: 1e5, traps: new Map(), traceAfter: 1 });
   const registerBytes = Buffer.from(cpu.registers.words.buffer, 0, registers * 8);
   const vectorBytes = Buffer.from(cpu.vectors.words.buffer, 0, registers * 16);
   before.bytes.copy(registerBytes);
@@ -169,7 +169,7 @@ export function compareSteps(architecture, cases) {
   const output = runOnPeer(architecture, 'step.c', Buffer.concat(cases.map(({ state }) => state.bytes)));
   const differences = new Map();
   const neverRan = new Set(cases.map(({ form }) => form));
-  cases.forEach(({ form, state, definedFlags }, index) => {
+  const compare = ({ form, state, definedFlags }, index) => {
     const theirs = new State(output.subarray(index * AT.end, (index + 1) * AT.end));
     const ours = stepOurs(architecture, state, slotOf(index));
     const report = (text) => differences.set(form, `${form}: ${state.code.toString('hex')}: ${text}`);
@@ -182,6 +182,8 @@ export function compareSteps(architecture, cases) {
     const at = ours.bytes.findIndex((byte, i) => byte !== theirs.bytes[i]) & ~7;
     const [was, is, should] = [state, ours, theirs].map(({ bytes }) => bytes.readBigUInt64LE(at).toString(16));
     report(`${placeName(at)} went from ${was} to ${is}, not ${should}`);
-  });
+  };
+  // The first run goes through the handlers, and the second through a trace.
+  for (const [index, each] of cases.entries()) for (const _ of ['handlers', 'trace']) compare(each, index);
   return { differences: [...differences.values()], neverRan: [...neverRan] };
 }
