@@ -20,6 +20,8 @@ export class Baseline {
   readonly steps: RecordedStep[] = [];
   /** Brings back the device as it was before the first step. */
   readonly rewind: () => void;
+  /** Brings it back as it was after the last. */
+  readonly finish: () => void;
   /** Why the scenario fails without any cut. It is explored up to there. */
   readonly failure: string | undefined;
 
@@ -44,6 +46,7 @@ export class Baseline {
       this.failure = `"${scenario.name}" fails without any power cut, at ${place}: ${describeFailure(failure)}${trouble ? `; ${trouble}` : ''}`;
       break;
     }
+    this.finish = simulation.snapshot();
   }
 }
 

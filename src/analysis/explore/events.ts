@@ -1,10 +1,12 @@
 // What can happen to a device next, in a search of every order.
 import type { Recording } from '../../device/device.js';
 import { FACTORY } from '../../os/systems/system.js';
+import { describeStep } from '../../scenario/describe.js';
 import { installedName, type Scenario } from '../../scenario/scenario.js';
 import type { SystemOptions } from '../../scenario/schema/device.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import type { Performed, Simulation } from '../../scenario/simulation.js';
+import { schemeOf } from '../../schemes/index.js';
 import { followTrust } from './fallback.js';
 import { ACKNOWLEDGE, CONFIRM, POWER_ON, REBOOT, SETTLE, scriptConfirms } from './recovery.js';
 import { goodName, HANGS, hangingName, isUsualUpdate, PANICS, panickingName, UPDATE, withoutTwins } from './updates.js';
@@ -24,8 +26,8 @@ export interface Ledger {
 
 export const NEW_LEDGER: Ledger = { holders: [], trusted: [], retrying: false };
 
-/** The scenario's systems, and as many updates of each kind as `depth` events can install. */
-export function systemsFor(scenario: Scenario, depth: number): Scenario['systems'] {
+/** The scenario with as many updates of each kind as `depth` events can install. One with no steps is powered on. */
+export function beforeEvents(scenario: Scenario, depth: number): Scenario {
   const kinds = [
     [goodName, {}],
     [hangingName, HANGS],
@@ -35,7 +37,8 @@ export function systemsFor(scenario: Scenario, depth: number): Scenario['systems
   const generated = kinds.flatMap(([nameOf, fate]) =>
     Array.from({ length: amount }, (_, index): [string, SystemOptions] => [nameOf(index), { ...UPDATE, ...fate }]),
   );
-  return { ...Object.fromEntries(generated), ...withoutTwins(scenario) };
+  const steps = scenario.steps.length > 0 ? scenario.steps : [{ step: POWER_ON, number: 1, line: 0 }];
+  return { ...scenario, steps, systems: { ...Object.fromEntries(generated), ...withoutTwins(scenario) } };
 }
 
 export function nextEvents(simulation: Simulation, { holders }: Ledger): Step[] {
@@ -75,4 +78,17 @@ export function enter({ device }: Simulation, ledger: Ledger, step: Step, perfor
     trusted: followTrust(device, ledger.trusted, step).filter(isThere),
     retrying: name === undefined ? ledger.retrying && !rebooted : Boolean(performed.command?.exit),
   };
+}
+
+/** What is done, and in which state the updates are then. */
+export function occasionOf({ device: { board } }: Simulation, { retrying }: Ledger, event: Step): string {
+  const state = schemeOf(board).readState(board);
+  if (event === CONFIRM || event === ACKNOWLEDGE) return `${describeStep(event)} in ${state}`;
+  if (!event.install) return 'boot';
+  return state === 'INSTALLED' || state === 'TESTING' ? `install in ${state}` : retrying ? 'retry' : 'install';
+}
+
+export function describeEvent(event: Step): string {
+  if (event === FAILING_INSTALL) return 'an install that fails';
+  return event.install ? `install ${installedName(event)}` : event === SETTLE ? 'wait' : describeStep(event);
 }

@@ -4,7 +4,7 @@ import { startProgress } from '../../base/progress.js';
 import type { KnownFinding } from '../../scenario/schema/explore.js';
 import { Adviser, guessFix } from './advice.js';
 import { Baseline, type Simulations } from './baseline.js';
-import { systemsFor } from './events.js';
+import { beforeEvents } from './events.js';
 import { type Coverage, summarise, toFinding } from './findings.js';
 import { collect, type Group, groupCuts, type Searched } from './groups.js';
 import { Orders } from './orders.js';
@@ -62,9 +62,9 @@ async function tryOrders(baselines: readonly Baseline[], depth: number, request:
     const show = (done: number): void =>
       progress.update((index + done) / starts.length, `${states + orders.states} states`);
     interrupted = !(await drain(orders.run(), request.signal, show).finally(progress.end));
-    const found = orders.finish(baselines.length > 1 ? `${start.cycle.scenario.name}: ` : '');
-    searched.push(...found.searched);
-    notes.push(found.notes);
+    const prefix = baselines.length > 1 ? `${start.cycle.scenario.name}: ` : '';
+    searched.push(...orders.examples.toScenarios(start, prefix, request.options.cuts));
+    notes.push(orders.notes);
     if (orders.failure) failures.push(orders.failure);
     cutPoints += orders.cutPoints;
     states += orders.states;
@@ -107,7 +107,7 @@ export async function explore(
   const { options, depth, shard, accepted, simulations } = request;
   const baselines: Baseline[] = [];
   for (const cycle of cycles) {
-    const scenario = depth ? { ...cycle.scenario, systems: systemsFor(cycle.scenario, depth) } : cycle.scenario;
+    const scenario = depth ? beforeEvents(cycle.scenario, depth) : cycle.scenario;
     baselines.push(new Baseline({ ...cycle, scenario }, await simulations.open(scenario), options.cuts));
   }
   const { searched, ...swept } = await (depth ? tryOrders(baselines, depth, request) : cutSteps(baselines, request));

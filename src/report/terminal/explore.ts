@@ -3,9 +3,17 @@ import { findingFacts, findingHeading, searchSummary } from '../findings.js';
 import { showAssumptions } from './assumptions.js';
 import type { Page } from './page.js';
 
+/** A command in backticks that is too long to read within a sentence. It gets lines of its own, ready to be copied. */
+const LONG_COMMAND = / `([^`]{40,})`[.,]? ?/;
+
 export function showFinding(page: Page, finding: Finding): void {
   page.say(findingHeading(finding), 0, finding.known ? 'warn' : 'bad');
-  for (const [heading, text] of findingFacts(finding)) page.item(`${heading}:`.padEnd(10), text, 2);
+  for (const [heading, text] of findingFacts(finding)) {
+    (heading === 'Fix' ? text.split(LONG_COMMAND) : [text]).forEach((part, index) => {
+      if (index % 2 === 1) page.say(part, 4, 'bold');
+      else if (part) page.item((index === 0 ? `${heading}:` : '').padEnd(10), part, 2);
+    });
+  }
   page.blank();
 }
 

@@ -6,8 +6,8 @@ import { type Advice, examplePath, type Remedy } from '../advice.js';
 
 const GUARD: Remedy = {
   text:
-    'Refuse an update until the last one is confirmed: put examples/pre-install.sh into the bundle, with ' +
-    '`scripts: ({ filename = "pre-install.sh"; type = "preinstall"; });` in sw-description.',
+    'Refuse an update until the last one is confirmed: put examples/pre-install.sh into the bundle, and this into sw-description: ' +
+    '`scripts: ({ filename = "pre-install.sh"; type = "preinstall"; });`.',
   device: { 'pre-install': { hostPath: examplePath('pre-install.sh') } },
 };
 
