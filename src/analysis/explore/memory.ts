@@ -1,23 +1,35 @@
 // Many cuts leave a device as another one did. The recovery from there is recalled, and not simulated again.
-import { getOrCreate } from '../../base/cache.js';
-import { RangeSet } from '../../base/ranges.js';
+import type { Bytes } from '../../base/bytes.js';
+import { ContentCache, getOrCreate } from '../../base/cache.js';
+import { type Range, RangeSet } from '../../base/ranges.js';
 import type { Board } from '../../board/board.js';
 import type { Disk, ReadTrace } from '../../disk/disk.js';
-import { FatVolume } from '../../disk/fat/volume.js';
-import { placesOf } from '../../disk/partition-table.js';
 import { schemeOf } from '../../schemes/index.js';
-import type { Written } from './leaked-clusters.js';
+import { type FileView, viewsOf, type Written } from './file-view.js';
+import { LeakedClusters } from './leaked-clusters.js';
 import type { Ending, RecoveryPlan } from './recovery.js';
 
 /** Far more than a search of every order needs, and still a few hundred megabytes. */
 const MOST_KEPT = 30_000;
 
+export type Traces = ReadonlyMap<Disk, ReadTrace>;
+
 /** A recovery that no further cut falls into. */
-export interface Recalled {
+export interface Simulated {
   readonly ending: Ending;
-  readonly traces: ReadonlyMap<Disk, ReadTrace>;
+  readonly traces: Traces;
   /** Undefined where a command failed, which a lack of space may have caused. */
   readonly written: readonly Written[] | undefined;
+}
+
+/** The same, for the disks as they are now. */
+export interface Recalled extends Pick<Simulated, 'ending' | 'traces'> {
+  readonly leaks: LeakedClusters | undefined;
+}
+
+/** What a recovery rests on: files of the volumes that have a view, by their index, and bytes everywhere else. */
+interface Entry extends Simulated {
+  readonly files: readonly (readonly (readonly [index: number, contents: Bytes])[] | undefined)[];
 }
 
 const variableKeys = new WeakMap<object, string>();
@@ -35,74 +47,111 @@ export function keyOfPlatform(board: Board): string {
   return `${board.disks.map(({ index }) => index)}/${phase}/${schemeOf(board).describeState(board)}`;
 }
 
-/** Where each FAT volume has the flag that Linux sets while it is mounted. */
-function dirtyFlagsOf(disk: Disk): number[] {
-  const offsets = placesOf(disk).flatMap(({ region, partition }) => {
-    const volume = FatVolume.open(region);
-    return volume ? (partition?.start ?? 0) + volume.geometry.stateOffset : [];
-  });
-  return offsets.sort((a, b) => a - b);
-}
-
-function agrees(disk: Disk, { base, read }: ReadTrace): boolean {
-  const { contents } = disk;
+function agrees({ contents, size }: Disk, { base, read }: ReadTrace): boolean {
   if (contents === base) return true;
-  for (const changed of contents.rangesBySource(base, false)) {
-    for (const { start, end } of read.within(changed.start, changed.end))
-      if (!contents.slice(start, end - start).equals(base.slice(start, end - start))) return false;
+  for (const { start, end } of read.within(0, size)) {
+    if (contents.rangesBySource(base, false, start, end).length === 0) continue;
+    if (!contents.slice(start, end - start).equals(base.slice(start, end - start))) return false;
   }
   return true;
 }
 
-export class RecoveryMemory {
-  private readonly known = new Map<string, Map<string, Recalled[]>>();
-  private kept = 0;
-  private readonly dirtyFlags: ReadonlyMap<Disk, readonly number[]>;
-
-  constructor(private readonly board: Board) {
-    this.dirtyFlags = new Map(board.spec.disks.map(({ disk }) => [disk, dirtyFlagsOf(disk)]));
+function without({ base, read }: ReadTrace, holes: readonly Range[]): ReadTrace {
+  const rest = new RangeSet();
+  let from = 0;
+  for (const hole of [...holes.toSorted((a, b) => a.start - b.start), { start: base.size, end: base.size }]) {
+    for (const { start, end } of read.within(from, hole.start)) rest.add(start, end);
+    from = Math.max(from, hole.end);
   }
+  return { base, read: rest };
+}
+
+const isAmple = (view: FileView, written: Simulated['written']): boolean =>
+  view.listing !== undefined && written !== undefined && view.spareAfter(written, 1) > 0;
+
+function toEntry(simulated: Simulated, views: readonly FileView[]): Entry {
+  const files = views.map((view) => {
+    const { read } = simulated.traces.get(view.disk) as ReadTrace;
+    const wasRead = (extents: readonly Range[]): boolean =>
+      extents.some(({ start, end }) => read.within(start, end).length > 0);
+    if (!isAmple(view, simulated.written)) return undefined;
+    return view.files.flatMap((extents, index) => (wasRead(extents) ? [[index, view.gather(extents)] as const] : []));
+  });
+  const traces = [...simulated.traces].map(([disk, trace]): [Disk, ReadTrace] => {
+    // A dirty flag decides only whether Linux writes that flag again, which matters to nothing but a further cut.
+    const holes = views.flatMap(({ disk: own, dirtyFlag, covered }, index) =>
+      own === disk ? [{ start: dirtyFlag, end: dirtyFlag + 1 }, ...(files[index] ? [covered] : [])] : [],
+    );
+    return [disk, without(trace, holes)];
+  });
+  return { ...simulated, traces: new Map(traces), files };
+}
+
+function fits({ traces, files, written }: Entry, views: readonly FileView[]): boolean {
+  for (const [disk, trace] of traces) if (!agrees(disk, trace)) return false;
+  return views.every((view, at) => {
+    const same = ([index, contents]: readonly [number, Bytes]): boolean =>
+      view.gather(view.files[index] ?? []).equals(contents);
+    return files[at] === undefined || (files[at].every(same) && isAmple(view, written));
+  });
+}
+
+/** The bytes of these disks that the recovery rests on. */
+function tracesOf({ traces, files }: Entry, views: readonly FileView[], bases: readonly Bytes[]): Traces {
+  const copies = [...traces].map(
+    ([disk, trace]) => [disk, { ...without(trace, []), base: bases[disk.index] as Bytes }] as const,
+  );
+  const all = new Map(copies);
+  views.forEach((view, at) => {
+    const ranges = files[at] && [
+      view.table,
+      ...view.directories,
+      ...files[at].flatMap(([index]) => view.files[index] ?? []),
+    ];
+    for (const { start, end } of ranges ?? []) all.get(view.disk)?.read.add(start, end);
+  });
+  return all;
+}
+
+export class RecoveryMemory {
+  private readonly known = new Map<string, Entry[]>();
+  /** Short names for long strings that seldom change. */
+  private readonly ids = new Map<string, number>();
+  private readonly views = new ContentCache<FileView>(128);
+  private kept = 0;
+
+  constructor(private readonly board: Board) {}
 
   /** How the device would recover from where it is. `simulate` finds that out, unless it is known. */
-  recall(plan: RecoveryPlan, simulate: () => Recalled): Recalled {
-    const invariants = Object.values(plan.invariants);
-    if (invariants.some((expectation) => 'history' in expectation || 'boots' in expectation))
-      return this.withoutDirtyFlags(simulate());
-    if (this.kept === MOST_KEPT) this.forget();
-    const byState = getOrCreate(this.known, keyOfVariables(this.board.variables.stored), () => new Map());
-    const key = `${plan.cut}/${invariants.length}/${keyOfPlatform(this.board)}`;
-    const candidates: Recalled[] = getOrCreate(byState, key, () => []);
-    const hit = candidates.findLast(({ traces }) =>
-      this.board.media.every((disk) => agrees(disk, traces.get(disk) as ReadTrace)),
-    );
-    if (hit) {
-      // The trace of an earlier cut must still see what this recovery reads.
-      for (const [disk, { read }] of plan.cut > 1 ? hit.traces : [])
-        for (const { start, end } of read.within(0, disk.size)) disk.slice(start, end - start);
-      return hit;
+  recall(plan: RecoveryPlan, simulate: () => Simulated): Recalled {
+    const { board } = this;
+    const bases = board.media.map(({ contents }) => contents);
+    const views = board.spec.disks.flatMap(({ disk }) => viewsOf(disk, this.views));
+    const candidates = this.candidatesFor(plan, views);
+    let entry = candidates.findLast((candidate) => fits(candidate, views));
+    const isRecalled = entry !== undefined;
+    if (!entry) {
+      entry = toEntry(simulate(), views);
+      candidates.push(entry);
+      this.kept++;
     }
-    const recalled = this.withoutDirtyFlags(simulate());
-    candidates.push(recalled);
-    this.kept++;
-    return recalled;
+    const traces = tracesOf(entry, views, bases);
+    // The trace of an earlier cut must still see what this recovery reads.
+    for (const [disk, { read }] of isRecalled && plan.cut > 1 ? traces : [])
+      for (const { start, end } of read.within(0, disk.size)) disk.slice(start, end - start);
+    return { ending: entry.ending, traces, leaks: entry.written && new LeakedClusters(views, entry.written) };
   }
 
-  forget(): void {
-    this.known.clear();
-    this.kept = 0;
-  }
-
-  /** A dirty flag decides only whether Linux writes that flag again, which matters to nothing but a further cut. */
-  private withoutDirtyFlags(recalled: Recalled): Recalled {
-    const traces = [...recalled.traces].map(([disk, trace]): [Disk, ReadTrace] => {
-      const read = new RangeSet();
-      let from = 0;
-      for (const flag of [...(this.dirtyFlags.get(disk) ?? []), disk.size]) {
-        for (const { start, end } of trace.read.within(from, flag)) read.add(start, end);
-        from = flag + 1;
-      }
-      return [disk, { base: trace.base, read }];
-    });
-    return { ...recalled, traces: new Map(traces) };
+  private candidatesFor({ cut, invariants }: RecoveryPlan, views: readonly FileView[]): Entry[] {
+    const own = Object.values(invariants);
+    // These two keys speak of what came before the cut.
+    if (own.some((expectation) => 'history' in expectation || 'boots' in expectation)) return [];
+    if (this.kept >= MOST_KEPT) {
+      this.known.clear();
+      this.kept = 0;
+    }
+    const long = [keyOfVariables(this.board.variables.stored), ...views.map(({ listing }) => listing ?? '')];
+    const ids = long.map((text) => getOrCreate(this.ids, text, () => this.ids.size));
+    return getOrCreate(this.known, `${cut}/${own.length}/${ids}/${keyOfPlatform(this.board)}`, () => []);
   }
 }

@@ -38,6 +38,7 @@ export function lastEquivalentCut(
       .filter((at) => at > cut)
       .map((at) => at - 1),
   );
+  if (last === cut) return last;
   for (const entry of recording.entries) {
     if (entry.at >= last) break;
     if (entry.at + entry.sectors <= cut || entry.kind === 'flush') continue;

@@ -8,9 +8,9 @@ import type { Cut } from '../../disk/write-log.js';
 import { describeStep } from '../../scenario/describe.js';
 import type { Step } from '../../scenario/schema/steps.js';
 import type { Simulation } from '../../scenario/simulation.js';
+import { sumWrites } from './file-view.js';
 import { entriesKept, judge, type Past } from './invariants.js';
-import { LeakedClusters, sumWrites } from './leaked-clusters.js';
-import { type Recalled, RecoveryMemory } from './memory.js';
+import { type Recalled, RecoveryMemory, type Simulated } from './memory.js';
 import { lastEquivalentCut } from './merge.js';
 import { type Ending, type Recovery, type RecoveryPlan, recover } from './recovery.js';
 import { allWarningsOf } from './trouble.js';
@@ -33,7 +33,7 @@ export const withCut = (step: Step, { after, torn, lost }: Cut): Step => {
 type Level = RecoveryPlan & Partial<Pick<Past, 'firstRecoveryBoot'>>;
 
 /** What one cut leads to, and what that rests on. */
-interface Verdict extends Pick<Recalled, 'ending' | 'traces' | 'written'> {
+interface Verdict extends Recalled {
   readonly violations: readonly Violation[];
   /** For each value of this cut. */
   readonly laterCutPoints: number;
@@ -99,29 +99,22 @@ export class Search {
     device.cut(recording, cut);
     const firstRecoveryBoot = level.firstRecoveryBoot ?? (device.lastBoot?.number ?? 0) + 1;
     const past = { timeline: board.timeline, firstRecoveryBoot, entriesKept: kept };
-    const bases = board.media.map(({ contents }) => contents);
 
     const verdict = level.cut < this.options.cuts ? this.goDeeper(level, past) : this.finish(level, past);
-    const { traces, written, ending, violations, laterCutPoints } = verdict;
-    const reads = new Map(
-      [...traces].map(([disk, { read }]) => [disk, { base: bases[disk.index], read } as ReadTrace]),
-    );
-    const to =
-      this.options.merge && cut.after < limit
-        ? lastEquivalentCut(recording, cut.after, limit, reads, written && new LeakedClusters(written))
-        : cut.after;
+    const { traces, leaks, ending, violations, laterCutPoints } = verdict;
+    const to = this.options.merge ? lastEquivalentCut(recording, cut.after, limit, traces, leaks) : cut.after;
     const cutPoints = (to - cut.after + 1) * (1 + laterCutPoints);
     return { from: cut.after, to, cutPoints, outcome: ending.outcome, violations };
   }
 
   /** After the last cut. */
   private finish(level: Level, past: Past): Verdict {
-    const simulate = (): Recalled => {
+    const simulate = (): Simulated => {
       const [{ ending, steps, commandFailed }, traces] = this.traced(() => this.recover(level));
       const written = commandFailed ? undefined : sumWrites(steps.map(({ recording }) => recording.entries));
       return { ending, traces, written };
     };
-    const recalled = this.memory ? this.memory.recall(level, simulate) : simulate();
+    const recalled = this.memory ? this.memory.recall(level, simulate) : { ...simulate(), leaks: undefined };
     return { ...recalled, violations: this.judge(level, past, recalled.ending), laterCutPoints: 0 };
   }
 
@@ -137,7 +130,7 @@ export class Search {
       return { ending: recovery.ending, violations, laterCutPoints: deeper.cutPoints };
     });
     // Leaked clusters move later writes, which would renumber the cuts within them.
-    return { ...verdict, traces, written: undefined };
+    return { ...verdict, traces, leaks: undefined };
   }
 
   private traced<T>(action: () => T): [T, Map<Disk, ReadTrace>] {
