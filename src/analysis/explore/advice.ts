@@ -6,6 +6,7 @@ import type { Simulation } from '../../scenario/simulation.js';
 import type { Baseline } from './baseline.js';
 import { KEEPS_FALLBACK } from './fallback.js';
 import { faultOf, type Group } from './groups.js';
+import type { Memories } from './memory.js';
 import { EARLIER_UPDATE, Rehearsal } from './rehearsal.js';
 import { type Change, changed, changesFor, lastResort } from './remedies.js';
 import type { ExploreOptions, Fix } from './types.js';
@@ -39,7 +40,10 @@ export class Adviser {
   private baseline: Baseline | undefined;
   private readonly rehearsals = new Map<string, Rehearsal | undefined>();
 
-  constructor(private readonly options: ExploreOptions) {}
+  constructor(
+    private readonly options: ExploreOptions,
+    private readonly memories: Memories,
+  ) {}
 
   *fix(group: Group): Advising<Fix> {
     if (group.baseline !== this.baseline) this.rehearsals.clear();
@@ -123,7 +127,7 @@ export class Adviser {
     const deviceOf = ({ device, systems }: Scenario): string => JSON.stringify([device, systems]);
     baseline.rewind();
     const simulation = deviceOf(wanted) === deviceOf(scenario) ? baseline.simulation : yield wanted;
-    const rehearsal = simulation && new Rehearsal(baseline, simulation, changes, otherSlot);
+    const rehearsal = simulation && new Rehearsal(baseline, simulation, changes, otherSlot, this.memories);
     this.rehearsals.set(key, rehearsal);
     return rehearsal;
   }

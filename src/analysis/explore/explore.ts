@@ -7,6 +7,7 @@ import { Baseline, type Simulations } from './baseline.js';
 import { beforeEvents } from './events.js';
 import { type Coverage, summarise, toFinding } from './findings.js';
 import { collect, type Group, groupCuts, type Searched } from './groups.js';
+import { Memories } from './memory.js';
 import { Orders } from './orders.js';
 import { drain, runUnits } from './schedule.js';
 import type { Cycle, Exploration, ExploreOptions, Finding, Fix, Notes } from './types.js';
@@ -30,12 +31,12 @@ type Swept = Pick<Coverage, 'notes' | 'cutPoints' | 'interrupted' | 'orders' | '
 const ownShare = <T>(items: readonly T[], { shard }: Request): T[] =>
   items.filter((_, position) => !shard || position % shard.total === shard.index - 1);
 
-async function cutSteps(baselines: readonly Baseline[], request: Request): Promise<Swept> {
+async function cutSteps(baselines: readonly Baseline[], request: Request, memories: Memories): Promise<Swept> {
   const { options, jobs, signal } = request;
   // A finding lies within one step. Shards get whole steps, so that each finds just what the whole search does.
   const steps = baselines.flatMap((baseline, index) => unitsOf(baseline, index, options));
   const progress = startProgress('Searching');
-  const schedule = { jobs, signal, onProgress: (done: number) => progress.update(done) };
+  const schedule = { jobs, signal, memories, onProgress: (done: number) => progress.update(done) };
   const { results, finished } = await runUnits(baselines, ownShare(steps, request).flat(), options, schedule).finally(
     progress.end,
   );
@@ -49,7 +50,12 @@ async function cutSteps(baselines: readonly Baseline[], request: Request): Promi
   };
 }
 
-async function tryOrders(baselines: readonly Baseline[], depth: number, request: Request): Promise<Swept> {
+async function tryOrders(
+  baselines: readonly Baseline[],
+  depth: number,
+  request: Request,
+  memories: Memories,
+): Promise<Swept> {
   const searched: Searched[] = [];
   const notes: Notes[] = [];
   const failures: string[] = [];
@@ -58,7 +64,7 @@ async function tryOrders(baselines: readonly Baseline[], depth: number, request:
   const progress = startProgress('Searching');
   for (const [index, start] of starts.entries()) {
     if (interrupted) break;
-    const orders = new Orders(start, depth, request.options);
+    const orders = new Orders(start, depth, request.options, memories);
     const show = (done: number): void =>
       progress.update((index + done) / starts.length, `${states + orders.states} states`);
     interrupted = !(await drain(orders.run(), request.signal, show).finally(progress.end));
@@ -85,8 +91,8 @@ async function findFix(adviser: Adviser, group: Group, { simulations }: Request)
   return next.value;
 }
 
-async function advise(groups: readonly Group[], request: Request): Promise<Finding[]> {
-  const adviser = new Adviser(request.options);
+async function advise(groups: readonly Group[], request: Request, memories: Memories): Promise<Finding[]> {
+  const adviser = new Adviser(request.options, memories);
   const progress = startProgress('Checking fixes');
   const findings: Finding[] = [];
   for (const group of groups) {
@@ -110,9 +116,12 @@ export async function explore(
     const scenario = depth ? beforeEvents(cycle.scenario, depth) : cycle.scenario;
     baselines.push(new Baseline({ ...cycle, scenario }, await simulations.open(scenario), options.cuts));
   }
-  const { searched, ...swept } = await (depth ? tryOrders(baselines, depth, request) : cutSteps(baselines, request));
+  const memories = new Memories();
+  const { searched, ...swept } = await (depth
+    ? tryOrders(baselines, depth, request, memories)
+    : cutSteps(baselines, request, memories));
   const { groups, cycles: reports } = groupCuts(searched);
-  const findings = await advise(groups, request);
+  const findings = await advise(groups, request, memories);
   const part = shard && shard.total > 1 ? `${shard.index}/${shard.total}` : undefined;
   return { exploration: summarise(findings, reports, options, { ...swept, baselines, accepted, shard: part }), groups };
 }

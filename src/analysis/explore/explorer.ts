@@ -4,6 +4,7 @@ import { Adviser } from './advice.js';
 import { Baseline } from './baseline.js';
 import { summarise, toFinding } from './findings.js';
 import { collect, groupCuts } from './groups.js';
+import { Memories } from './memory.js';
 import type { Cycle, Exploration, ExploreOptions } from './types.js';
 import { runUnit, unitsOf } from './units.js';
 
@@ -21,11 +22,12 @@ export class Explorer {
   /** A fix that needs another device is not checked, since no file can be opened here. */
   explore(): Exploration {
     const { baseline, options } = this;
+    const memories = new Memories();
     const notes = unitsOf(baseline, 0, options)
       .flat()
-      .flatMap((unit) => [...runUnit(baseline, unit, options)]);
+      .flatMap((unit) => [...runUnit(baseline, unit, options, memories)]);
     const { groups, cycles } = groupCuts(collect([baseline], notes));
-    const adviser = new Adviser(options);
+    const adviser = new Adviser(options, memories);
     const findings = groups.map((group) => {
       const advising = adviser.fix(group);
       for (let next = advising.next(); ; next = advising.next()) if (next.done) return toFinding(group, next.value);

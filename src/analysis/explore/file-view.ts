@@ -40,6 +40,13 @@ export function sumWrites(logs: readonly (readonly LogEntry[])[]): Written[] {
   return sums;
 }
 
+export interface FilePart {
+  /** The file's place in the listing. */
+  readonly index: number;
+  readonly offset: number;
+  readonly data: Bytes;
+}
+
 const listings = new ContentCache<string>();
 
 /** A directory's bytes without the numbers of its files' first clusters. */
@@ -65,7 +72,7 @@ export class FileView {
   readonly table: Range;
   readonly directories: readonly Range[];
   /** In the order of the listing. */
-  readonly files: (readonly Range[])[] = [];
+  private readonly files: (readonly Range[])[] = [];
   readonly clustersInUse = new RangeSet();
   /** Equal for two volumes with the same names, sizes and attributes. Undefined unless every chain is sound. */
   readonly listing: string | undefined;
@@ -105,8 +112,28 @@ export class FileView {
     this.listing = sound ? folders.map((extents) => listingOf(this.gather(extents))).join() : undefined;
   }
 
-  /** The bytes as they were when the view was made. */
-  gather(extents: readonly Range[]): Bytes {
+  partsWithin(ranges: RangeSet): FilePart[] {
+    return this.files.flatMap((extents, index) => {
+      let offset = 0;
+      return extents.flatMap(({ start, end }) => {
+        const shift = offset - start;
+        offset += end - start;
+        return ranges
+          .within(start, end)
+          .map((part) => ({ index, offset: part.start + shift, data: this.gather([part]) }));
+      });
+    });
+  }
+
+  extentsOf({ index, offset, data }: FilePart): Range[] {
+    return clipExtents(this.files[index] ?? [], offset, data.size);
+  }
+
+  holds(part: FilePart): boolean {
+    return this.gather(this.extentsOf(part)).equals(part.data);
+  }
+
+  private gather(extents: readonly Range[]): Bytes {
     return Bytes.concat(extents.map(({ start, end }) => this.contents.slice(start - this.start, end - start)));
   }
 

@@ -5,7 +5,7 @@ import { type Range, RangeSet } from '../../base/ranges.js';
 import type { Board } from '../../board/board.js';
 import type { Disk, ReadTrace } from '../../disk/disk.js';
 import { schemeOf } from '../../schemes/index.js';
-import { type FileView, viewsOf, type Written } from './file-view.js';
+import { type FilePart, type FileView, viewsOf, type Written } from './file-view.js';
 import { LeakedClusters } from './leaked-clusters.js';
 import type { Ending, RecoveryPlan } from './recovery.js';
 
@@ -27,9 +27,9 @@ export interface Recalled extends Pick<Simulated, 'ending' | 'traces'> {
   readonly leaks: LeakedClusters | undefined;
 }
 
-/** What a recovery rests on: files of the volumes that have a view, by their index, and bytes everywhere else. */
+/** What a recovery rests on: for each view that counts, the parts of files that it read; elsewhere, bytes. */
 interface Entry extends Simulated {
-  readonly files: readonly (readonly (readonly [index: number, contents: Bytes])[] | undefined)[];
+  readonly files: readonly (readonly FilePart[] | undefined)[];
 }
 
 const variableKeys = new WeakMap<object, string>();
@@ -70,13 +70,11 @@ const isAmple = (view: FileView, written: Simulated['written']): boolean =>
   view.listing !== undefined && written !== undefined && view.spareAfter(written, 1) > 0;
 
 function toEntry(simulated: Simulated, views: readonly FileView[]): Entry {
-  const files = views.map((view) => {
-    const { read } = simulated.traces.get(view.disk) as ReadTrace;
-    const wasRead = (extents: readonly Range[]): boolean =>
-      extents.some(({ start, end }) => read.within(start, end).length > 0);
-    if (!isAmple(view, simulated.written)) return undefined;
-    return view.files.flatMap((extents, index) => (wasRead(extents) ? [[index, view.gather(extents)] as const] : []));
-  });
+  const files = views.map((view) =>
+    isAmple(view, simulated.written)
+      ? view.partsWithin((simulated.traces.get(view.disk) as ReadTrace).read)
+      : undefined,
+  );
   const traces = [...simulated.traces].map(([disk, trace]): [Disk, ReadTrace] => {
     // A dirty flag decides only whether Linux writes that flag again, which matters to nothing but a further cut.
     const holes = views.flatMap(({ disk: own, dirtyFlag, covered }, index) =>
@@ -89,11 +87,9 @@ function toEntry(simulated: Simulated, views: readonly FileView[]): Entry {
 
 function fits({ traces, files, written }: Entry, views: readonly FileView[]): boolean {
   for (const [disk, trace] of traces) if (!agrees(disk, trace)) return false;
-  return views.every((view, at) => {
-    const same = ([index, contents]: readonly [number, Bytes]): boolean =>
-      view.gather(view.files[index] ?? []).equals(contents);
-    return files[at] === undefined || (files[at].every(same) && isAmple(view, written));
-  });
+  return views.every(
+    (view, at) => !files[at] || (files[at].every((part) => view.holds(part)) && isAmple(view, written)),
+  );
 }
 
 /** The bytes of these disks that the recovery rests on. */
@@ -103,11 +99,7 @@ function tracesOf({ traces, files }: Entry, views: readonly FileView[], bases: r
   );
   const all = new Map(copies);
   views.forEach((view, at) => {
-    const ranges = files[at] && [
-      view.table,
-      ...view.directories,
-      ...files[at].flatMap(([index]) => view.files[index] ?? []),
-    ];
+    const ranges = files[at] && [view.table, ...view.directories, ...files[at].flatMap((part) => view.extentsOf(part))];
     for (const { start, end } of ranges ?? []) all.get(view.disk)?.read.add(start, end);
   });
   return all;
@@ -150,8 +142,21 @@ export class RecoveryMemory {
       this.known.clear();
       this.kept = 0;
     }
-    const long = [keyOfVariables(this.board.variables.stored), ...views.map(({ listing }) => listing ?? '')];
+    const long = [
+      JSON.stringify(invariants),
+      keyOfVariables(this.board.variables.stored),
+      ...views.map(({ listing }) => listing ?? ''),
+    ];
     const ids = long.map((text) => getOrCreate(this.ids, text, () => this.ids.size));
-    return getOrCreate(this.known, `${cut}/${own.length}/${ids}/${keyOfPlatform(this.board)}`, () => []);
+    return getOrCreate(this.known, `${cut}/${ids}/${keyOfPlatform(this.board)}`, () => []);
+  }
+}
+
+/** One memory for each device of a search. */
+export class Memories {
+  private readonly byBoard = new WeakMap<Board, RecoveryMemory>();
+
+  of(board: Board): RecoveryMemory {
+    return getOrCreate(this.byBoard, board, () => new RecoveryMemory(board));
   }
 }

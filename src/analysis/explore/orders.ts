@@ -10,6 +10,7 @@ import { describeEvent, enter, type Ledger, NEW_LEDGER, nextEvents, occasionOf }
 import { Examples } from './examples.js';
 import { checkFallback, KEEPS_FALLBACK } from './fallback.js';
 import { USUAL_INVARIANTS } from './invariants.js';
+import type { Memories } from './memory.js';
 import { sampleCuts } from './samples.js';
 import { Search } from './search.js';
 import { States } from './states.js';
@@ -54,12 +55,13 @@ export class Orders {
     private readonly start: Baseline,
     private readonly depth: number,
     private readonly options: ExploreOptions,
+    memories: Memories,
   ) {
     const { simulation, cycle } = start;
     const own = cycle.scenario.explore?.invariants ?? {};
     const hasEntries = schemeOf(simulation.device.board).history.entries !== undefined;
     this.invariants = [...Object.keys({ ...USUAL_INVARIANTS, ...own }), ...(hasEntries ? ['entry-stays'] : [])];
-    this.search = new Search(simulation, options, own);
+    this.search = new Search(simulation, options, own, memories);
     this.seen = new States(simulation.device);
   }
 

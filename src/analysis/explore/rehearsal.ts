@@ -8,6 +8,7 @@ import { StepRefused } from '../../scenario/steps/context.js';
 import { schemeOf } from '../../schemes/index.js';
 import type { Baseline, RecordedStep } from './baseline.js';
 import { checkFallback, followTrust, KEEPS_FALLBACK } from './fallback.js';
+import type { Memories } from './memory.js';
 import { CONFIRM, POWER_ON, REBOOT, SETTLE, scriptConfirms } from './recovery.js';
 import { type Change, isConfirmation } from './remedies.js';
 import { sampleCuts } from './samples.js';
@@ -32,6 +33,7 @@ export class Rehearsal {
     private readonly simulation: Simulation,
     changes: readonly Change[],
     private readonly otherSlot: boolean,
+    private readonly memories: Memories,
   ) {
     const { device } = simulation;
     for (const { prepare } of changes) if (prepare) this.take({ run: prepare });
@@ -77,7 +79,7 @@ export class Rehearsal {
     if (!recording) return;
     // The scenario's own invariants name its own slots.
     const own = this.otherSlot ? {} : (this.baseline.cycle.scenario.explore?.invariants ?? {});
-    const search = new Search(this.simulation, options, own);
+    const search = new Search(this.simulation, options, own, this.memories);
     for (const { violations } of search.scan(recording, Math.min(1, recording.sectors), recording.sectors))
       yield* violations.map(({ invariant }) => invariant);
     for (const cut of sampleCuts(recording, options, String(position)))

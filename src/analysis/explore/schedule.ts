@@ -4,6 +4,7 @@ import type { Worker } from 'node:worker_threads';
 import { InputError } from '../../base/errors.js';
 import { sharedSpools } from '../../disk/unpack.js';
 import type { Baseline } from './baseline.js';
+import type { Memories } from './memory.js';
 import type { ExploreOptions, Unit, UnitResult } from './types.js';
 import { runUnit } from './units.js';
 import type { WorkerData, WorkerReply } from './worker.js';
@@ -15,6 +16,7 @@ const LISTEN_EVERY_MS = 50;
 export interface Schedule {
   readonly jobs: number;
   readonly signal: AbortSignal;
+  readonly memories: Memories;
   /** `done` runs from 0 to 1. */
   onProgress(done: number): void;
 }
@@ -51,7 +53,7 @@ export async function runUnits(
   baselines: readonly Baseline[],
   units: readonly Unit[],
   options: ExploreOptions,
-  { jobs, signal, onProgress }: Schedule,
+  { jobs, signal, memories, onProgress }: Schedule,
 ): Promise<{ results: UnitResult[]; finished: boolean }> {
   const queue = units.toSorted((a, b) => b.weight - a.weight);
   const results: UnitResult[] = [];
@@ -77,16 +79,18 @@ export async function runUnits(
   };
   // With three cuts, one first cut can take long, and this thread must stay free to hear Ctrl-C.
   const worksToo = options.cuts < 3 && (options.cuts === 1 || options.merge);
+  // Merged single cuts are few, and gain more from one memory than from more threads.
+  const alone = options.cuts === 1 && options.merge && options.torn + options.reorder === 0;
   const started = performance.now();
   let helping = worksToo ? undefined : hire(Math.min(jobs, queue.length));
   function* own(): Generator<UnitResult> {
     for (let unit = queue.shift(); unit; unit = queue.shift())
-      yield* runUnit(baselines[unit.cycle] as Baseline, unit, options);
+      yield* runUnit(baselines[unit.cycle] as Baseline, unit, options, alone ? memories : undefined);
   }
   try {
     await drain(worksToo ? own() : [], signal, (result) => {
       take(result);
-      if (helping || (options.cuts === 1 && performance.now() - started < ALONE_MS)) return;
+      if (alone || helping || (options.cuts === 1 && performance.now() - started < ALONE_MS)) return;
       helping = hire(Math.min(jobs - 1, queue.length));
       // It is awaited below. Until then a failure only empties the queue.
       helping.catch(() => queue.splice(0));

@@ -10,7 +10,7 @@ import type { Step } from '../../scenario/schema/steps.js';
 import type { Simulation } from '../../scenario/simulation.js';
 import { sumWrites } from './file-view.js';
 import { entriesKept, judge, type Past } from './invariants.js';
-import { type Recalled, RecoveryMemory, type Simulated } from './memory.js';
+import { Memories, type Recalled, type RecoveryMemory, type Simulated } from './memory.js';
 import { lastEquivalentCut } from './merge.js';
 import { type Ending, type Recovery, type RecoveryPlan, recover } from './recovery.js';
 import { allWarningsOf } from './trouble.js';
@@ -51,8 +51,9 @@ export class Search {
     private readonly simulation: Simulation,
     private readonly options: Pick<ExploreOptions, 'cuts' | 'merge'>,
     private readonly invariants: RecoveryPlan['invariants'],
+    memories = new Memories(),
   ) {
-    this.memory = options.merge ? new RecoveryMemory(simulation.device.board) : undefined;
+    this.memory = options.merge ? memories.of(simulation.device.board) : undefined;
   }
 
   /** Covers every cut of the recorded step from `from` to `to`. */

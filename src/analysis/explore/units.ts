@@ -1,6 +1,7 @@
 // The pieces of work that cover a scenario's cuts.
 import type { Recording } from '../../device/device.js';
 import type { Baseline } from './baseline.js';
+import type { Memories } from './memory.js';
 import { sampleCuts } from './samples.js';
 import { Search } from './search.js';
 import type { ExploreOptions, Unit, UnitResult } from './types.js';
@@ -42,9 +43,15 @@ function shareDone({ entries }: Recording, { from, to }: { from: number; to: num
   return (before(at) - before(from)) / (before(to) - before(from) + 1);
 }
 
-export function* runUnit(baseline: Baseline, unit: Unit, options: ExploreOptions): Generator<UnitResult> {
+/** With `memories`, the count of boots depends on the units that were run before. */
+export function* runUnit(
+  baseline: Baseline,
+  unit: Unit,
+  options: ExploreOptions,
+  memories?: Memories,
+): Generator<UnitResult> {
   const { work, position } = unit;
-  const search = new Search(baseline.simulation, options, baseline.cycle.scenario.explore?.invariants ?? {});
+  const search = new Search(baseline.simulation, options, baseline.cycle.scenario.explore?.invariants ?? {}, memories);
   const recording = baseline.steps[position]?.recording as Recording;
   if ('samples' in work) {
     for (const [index, cut] of work.samples.entries()) {
