@@ -1,12 +1,12 @@
-// PCI I/O, UEFI 2.10 section 14.4, for a host bridge and for the watchdog of Intel's 6300ESB.
+// PCI I/O, UEFI 2.10 section 14.4, for two devices that do nothing and for the watchdog of Intel's 6300ESB.
 import { pack } from '../../formats/integers.js';
 import { pciPath, placePath } from '../device-path.js';
 import type { Fields, Guest, Service } from '../guest.js';
 import { GUIDS } from '../guids.js';
 
 const CONFIG_SIZE = 256;
-/** The vendor in the low half. No watchdog driver knows this bridge. */
-const IDS = { hostBridge: 0x29c0_8086, i6300esb: 0x25ab_8086 };
+/** The vendor in the low half. No watchdog driver knows the first two. */
+const IDS = { hostBridge: 0x29c0_8086, sata: 0x2922_8086, i6300esb: 0x25ab_8086 };
 
 type Space = 'config' | 'memory';
 
@@ -104,8 +104,13 @@ const PCI_IO: Fields = {
   ...{ Attributes: null, GetBarAttributes: null, SetBarAttributes: null, RomSize: 0, RomImage: 0 },
 };
 
+/** A loader reports its last probe, and some probes answer only for the first device. So there are always several. */
 export function connectPci(guest: Guest): void {
-  const devices = [new PciFunction(0, IDS.hostBridge), ...(guest.machine.watchdogDevice ? [new I6300esb(guest)] : [])];
+  const devices = [
+    new PciFunction(0, IDS.hostBridge),
+    ...(guest.machine.watchdogDevice ? [new I6300esb(guest)] : []),
+    new PciFunction(31, IDS.sata),
+  ];
   for (const device of devices) {
     guest.addHandle({
       [GUIDS.pciIo]: guest.placeStructure('PciIo', PCI_IO, device),
