@@ -64,7 +64,10 @@ describe('a bad bundle is a clear error, and leaves the device as SWUpdate would
     ['with a flipped byte', cipBundle().fill(1, 90_000, 90_010), 'cpio checksum of root.img', 'blank'],
     [
       'with bad gzip data',
-      cipBundle('compressed = "zlib";', gzipSync(ROOT).subarray(0, 100_000)),
+      cipBundle(
+        'compressed = "zlib";',
+        gzipSync(Buffer.concat([ROOT, seededBytes('more', 400_000)])).fill(0xff, 500_000, 540_000),
+      ),
       'gzip data is damaged',
       'damaged',
     ],

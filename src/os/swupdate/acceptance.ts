@@ -7,7 +7,7 @@ import type { DeviceFacts } from './device-facts.js';
 import type { Entry } from './entry.js';
 import { needsData } from './handler-names.js';
 import type { Remarks } from './remarks.js';
-import { whyUntrusted } from './signature.js';
+import { whyBroken, whyUntrusted } from './signature.js';
 
 const PATTERN_PREFIX = '#RE:';
 const CHARACTER_CLASSES: Record<string, string> = {
@@ -34,6 +34,8 @@ export function checkSignature(bundle: Bundle, facts: DeviceFacts, remarks: Rema
         : 'it is not signed, and the device demands a signature',
     );
   }
+  const broken = whyBroken(signed);
+  if (broken) throw new CommandFailure(broken);
   if (key?.text === undefined) {
     remarks.assume({
       code: 'signature-unchecked',

@@ -118,7 +118,7 @@ class Joiner {
     if (!unpacked) return { data: member.data, problem };
     if (compressed === 'zlib' && !isGzip(member.data))
       return { data: Bytes.zeros(0), problem: `${filename}: its gzip data is damaged (it has no gzip header)` };
-    const { data, truncated } = unpacked as typeof unpacked & { truncated?: boolean };
+    const { data, truncated } = unpacked;
     if (truncated && !member.truncated)
       this.remarks.warn(`The compressed data of ${filename} is cut short, which SWUpdate does not notice.`);
     else if (unpacked.problem) return { data, problem: `${filename}: ${unpacked.problem}` };

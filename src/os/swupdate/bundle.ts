@@ -1,13 +1,14 @@
 // A .swu file, read once and made ready for the synchronous core: hashed, and unpacked into temporary files.
 import { isUtf8 } from 'node:buffer';
-import { statSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, statSync } from 'node:fs';
 import type { Bytes } from '../../base/bytes.js';
-import { digest } from '../../base/checksums.js';
 import { FormatError, NotModelledError, tryParse } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
+import { refuseOtherKinds } from '../../disk/file-kinds.js';
 import { fileVersion, openFile } from '../../disk/host-files.js';
 import { type Unpacked, unpack } from '../../disk/unpack.js';
-import { type CpioMember, cpioChecksum, parseCpio } from '../../formats/cpio.js';
+import { addToCpioChecksum, type CpioMember, parseCpio } from '../../formats/cpio.js';
 import { type ConfigGroup, type ConfigValue, type LibconfigVersion, parseLibconfig } from '../../formats/libconfig.js';
 import { textOf } from './description.js';
 import type { Signed } from './signature.js';
@@ -41,7 +42,7 @@ export interface Bundle {
 /** By its name, or else by its first bytes. */
 export function isBundleFile(path: string): boolean {
   if (/\.swu$/i.test(path)) return true;
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+  if (!existsSync(path) || !statSync(path).isFile()) return false;
   return /^07070[12]/.test(openFile(path).slice(0, 6).read().toString('latin1'));
 }
 
@@ -52,11 +53,16 @@ export function* groupsIn(value: ConfigValue): Generator<ConfigGroup> {
   for (const child of value.values()) yield* groupsIn(child);
 }
 
-function defectOf({ name, data, truncated, checksum }: CpioMember): string | undefined {
-  if (truncated) return `it is truncated within ${name}`;
-  return checksum === undefined || checksum === cpioChecksum(data)
-    ? undefined
-    : `the cpio checksum of ${name} is wrong`;
+/** Reads the member once. */
+function examine({ name, data, truncated, checksum }: CpioMember): Pick<BundleMember, 'sha256' | 'defect'> {
+  const hash = createHash('sha256');
+  let sum = 0;
+  for (const chunk of data.chunks()) {
+    hash.update(chunk);
+    if (checksum !== undefined) sum = addToCpioChecksum(sum, chunk);
+  }
+  const wrongSum = (checksum ?? 0) === sum ? undefined : `the cpio checksum of ${name} is wrong`;
+  return { sha256: hash.digest('hex'), defect: truncated ? `it is truncated within ${name}` : wrongSum };
 }
 
 function fromJson(value: unknown, depth = 0): ConfigValue {
@@ -89,7 +95,7 @@ function parseDescription(file: Buffer, version: LibconfigVersion): ConfigGroup 
 function whyNoDescription(first: CpioMember | undefined, problem: string | undefined): string | undefined {
   if (!first) return problem ?? 'it is empty';
   if (first.name !== 'sw-description') return `its first member is ${first.name}, and must be sw-description`;
-  return defectOf(first);
+  return examine(first).defect;
 }
 
 function readDescription(path: string, { data }: CpioMember): Bundle['description'] {
@@ -104,6 +110,7 @@ function readDescription(path: string, { data }: CpioMember): Bundle['descriptio
 
 async function readBundle(path: string, version: string): Promise<Bundle> {
   const { members: all, problem } = parseCpio(openFile(path));
+  if (all.length === 0) refuseOtherKinds(path, 'bundle');
   if (all.length >= LIMITS.bundleMembers) throw new NotModelledError(`${path}: ${problem}`);
   const [first, ...rest] = all;
   const why = whyNoDescription(first, problem);
@@ -124,8 +131,7 @@ async function readBundle(path: string, version: string): Promise<Bundle> {
           await unpack(data, format, `${path}: ${name}`, `${version}/${members.length}/${format}`),
         );
     }
-    const sha256 = digest('sha256', data).toString('hex');
-    members.push({ name, data, sha256, truncated, defect: defectOf(member), unpacked });
+    members.push({ name, data, truncated, unpacked, ...examine(member) });
   }
   const signature = members[0]?.name === SIGNATURE_NAME ? members[0].data.slice(0, LIMITS.smallFileBytes) : undefined;
   const signed = signature && { text: first.data, signature: signature.read(), now: Date.now() };

@@ -176,5 +176,3 @@ export class Description {
     return undefined;
   }
 }
-
-export type Selection = Scope;

@@ -1,4 +1,5 @@
 // What SWUpdate knows about its device: read from the running root, unless the scenario says otherwise.
+import { constants, gunzipSync } from 'node:zlib';
 import { getOrCreate } from '../../base/cache.js';
 import { FormatError, InputError, tryParse } from '../../base/errors.js';
 import { unique } from '../../base/text.js';
@@ -57,9 +58,30 @@ interface Build extends Pick<DeviceFacts, 'libconfig' | 'checksHardware' | 'chec
 
 const builds = new WeakMap<Buffer, Build>();
 
+/** For files that only add to what we know. */
+function readIfPossible(root: RootFiles | undefined, path: string): Buffer | undefined {
+  try {
+    return root?.readFile(path);
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+/** Debian's program does not know its own version. */
+function releaseInChangelog(root: RootFiles | undefined): string | undefined {
+  const file = readIfPossible(root, '/usr/share/doc/swupdate/changelog.Debian.gz');
+  try {
+    const start = file && gunzipSync(file.subarray(0, 1024), { finishFlush: constants.Z_SYNC_FLUSH });
+    return /^swupdate \((20\d\d\.\d\d)/.exec(start?.toString() ?? '')?.[1];
+  } catch {
+    return undefined; // it is no gzip data
+  }
+}
+
 /** Each build option leaves a message in the program. */
 function readBuild(root: RootFiles | undefined): Build | undefined {
-  const program = root?.readFile(PROGRAM);
+  const program = readIfPossible(root, PROGRAM);
   if (!program?.includes('SWUpdate v')) return undefined;
   return getOrCreate(builds, program, () => {
     const text = program.toString('latin1');
@@ -74,7 +96,7 @@ function readBuild(root: RootFiles | undefined): Build | undefined {
 }
 
 export function readVersion(root: RootFiles | undefined, assume: Remarks['assume']): SwUpdateVersion | undefined {
-  const release = readBuild(root)?.release;
+  const release = readBuild(root)?.release ?? releaseInChangelog(root);
   if (!release) return undefined;
   const nearest = SWUPDATE_VERSIONS.findLast((version) => version <= release) ?? SWUPDATE_VERSIONS[0];
   if (release < nearest || release > LATEST_VERSION) {

@@ -3,8 +3,6 @@ import { CommandFailure } from '../command.js';
 import type { LibEbgEnv } from '../libebgenv.js';
 import { has, type SwUpdateVersion } from './versions.js';
 
-export { SWUPDATE_VERSIONS, type SwUpdateVersion } from './versions.js';
-
 /** The state marker, and its values. Only the first character of a value counts. */
 export const STATE = 'ustate';
 export const STATES = { ok: '0', installed: '1', testing: '2', failed: '3', inProgress: '7' } as const;

@@ -20,6 +20,8 @@ export interface RunningParts {
   /** Undefined where we cannot tell, or cannot read it. */
   readonly rootPlace: Place | undefined;
   readonly root: RootFiles | undefined;
+  /** Where that root came from. */
+  readonly origin: 'image' | 'generated' | 'this bundle' | 'another bundle';
 }
 
 export interface HandlerContext extends Disks, Remarks {
@@ -96,6 +98,23 @@ function patch({ entry, data }: Job, base: Bytes, room: number, context: Handler
   return patched;
 }
 
+/** A delta that is given beside an image is one from that image. On any other base it makes a damaged root. */
+function fitsBase({ filename }: Entry, base: Place, { running, realRoot, assume }: HandlerContext): boolean {
+  const { rootPlace, origin } = running;
+  if (!rootPlace || !samePlace(rootPlace, base) || origin === 'image') return true;
+  if (origin === 'generated' && !realRoot)
+    throw new NotModelledError(
+      `${filename} is a delta, and needs the image that it was made from, not a generated root`,
+    );
+  if (origin !== 'another bundle') return false;
+  assume({
+    code: 'delta-base',
+    message: `${filename} is taken to be made from the root that runs, which an earlier bundle has brought.`,
+    fix: 'Start from an image of the system that the delta was made from.',
+  });
+  return true;
+}
+
 const rdiffImage: Handler = (job, context) => {
   const { entry } = job;
   const { filename, properties } = entry;
@@ -107,14 +126,9 @@ const rdiffImage: Handler = (job, context) => {
     throw new NotModelledError(`the base of ${filename} is none of the disks, which is not modelled`);
   const base = job.base ?? openDevice(context, properties.rdiffbase ?? '', filename);
   if (samePlace(base, place)) throw new NotModelledError(`${filename} overwrites its own base, which is not modelled`);
-  const { root } = context.running;
-  const standIn = root?.generated === true && samePlace(root.place, base);
-  if (standIn && !context.realRoot)
-    throw new NotModelledError(
-      `${filename} is a delta, and needs the image that it was made from, not a generated root`,
-    );
+  const fits = fitsBase(entry, base, context);
   const { region } = base;
-  const { data, baseUsed, problem } = patch(job, region.peek(0, region.size), place.region.size, context, !standIn);
+  const { data, baseUsed, problem } = patch(job, region.peek(0, region.size), place.region.size, context, fits);
   region.slice(0, baseUsed);
   return { place, data, problem: problem && `cannot apply ${filename}: ${problem}` };
 };
@@ -156,12 +170,18 @@ const HANDLERS = new Map<string, readonly [Handler, ...string[]]>([
   ['uboot', [() => undefined, 'nooverride']],
 ]);
 
-/** What we cannot write may be passed over only where no boot reads it. */
+/** What we cannot write is passed over only where no boot reads it: not on FAT, nor in a twin of the running root. */
 function passOver({ entry, target }: Job, why: string, context: HandlerContext): undefined {
-  const { filename, device, filesystem, path } = entry;
+  const { filename, device } = entry;
   const place = target ?? lookUpDevice(context, device);
-  const isData = filesystem !== '' && filesystem !== 'vfat' && splitPath(path).length > 0;
-  if (place && !isData)
+  const rootSize = context.running.rootPlace?.region.size;
+  if (
+    place &&
+    (target ||
+      !place.partition ||
+      FatVolume.open(place.region) ||
+      place.region.size === (rootSize ?? place.region.size))
+  )
     throw new NotModelledError(`${filename} goes to ${context.linux.nameOf(place)}, but ${why} is not modelled`);
   context.assume(notInstalled(filename, `${why} is not modelled`));
 }

@@ -101,18 +101,20 @@ function distrustOf(
   return undefined;
 }
 
-/** The signers of a CMS signature, or why no device would accept it. */
-export function signersOf({ text, signature }: Signed): SignedData[] | string {
-  const signers = tryParse(() => parseSigners(signature));
-  if (signers instanceof FormatError) return `sw-description.sig is no CMS signature in DER form: ${signers.message}`;
-  if (signers.length > 0 && signers.every((signer) => signer.covers(text))) return signers;
-  return 'the signature is not that of this sw-description';
+export const signersOf = ({ signature }: Signed): SignedData[] | FormatError => tryParse(() => parseSigners(signature));
+
+/** A CMS signature carries its certificate, so this shows without the device's. */
+export function whyBroken(signed: Signed): string | undefined {
+  const signers = signersOf(signed);
+  const fits = signers instanceof FormatError || signers.every((signer) => signer.covers(signed.text));
+  return fits ? undefined : 'the signature is not that of this sw-description';
 }
 
 function whyNotCms(signed: Signed, pem: string[], settings: Settings, remarks: Remarks): string | undefined {
   const store = pem.map((text) => parseCertificate(Buffer.from(text)));
   const signers = signersOf(signed);
-  if (typeof signers === 'string') return signers;
+  if (signers instanceof FormatError) return `sw-description.sig is no CMS signature in DER form: ${signers.message}`;
+  if (signers.length === 0) return 'sw-description.sig has no signer';
   const forced = settings['forced-signer-name'];
   const names = (signers.at(-1)?.chain[0].subject ?? '').match(/(?<=^CN=).*/gm) ?? [''];
   if (forced && names.some((name) => name !== forced)) return `it is not signed by "${forced}", the forced-signer-name`;

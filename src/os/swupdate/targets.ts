@@ -4,7 +4,7 @@ import { NotModelledError } from '../../base/errors.js';
 import type { Disk } from '../../disk/disk.js';
 import type { Place } from '../../disk/partition-table.js';
 import { CommandFailure } from '../command.js';
-import { findDevice, findNamedPlace, parseDeviceName } from '../devices.js';
+import { blockDevices, findDevice, findNamedPlace, parseDeviceName } from '../devices.js';
 import type { Linux } from '../linux.js';
 
 /** Flash chips, an eMMC's boot areas and the like: no firmware that we model boots from them. */
@@ -24,7 +24,7 @@ export interface Disks {
 /** Undefined for whatever is not plainly there. SWUpdate opens a device as a path, so `PARTUUID=` means nothing to it. */
 export function lookUpDevice({ linux, home }: Disks, path: string): Place | undefined {
   const name = path.startsWith('/dev/') && !/by-partuuid\/.*[A-Z]/.test(path) ? parseDeviceName(path) : undefined;
-  return name && findDevice(linux.places(), name, home);
+  return name && findDevice(blockDevices(linux), name, home);
 }
 
 /** In a roundrobin list, a device can also be a bare partition UUID, node or label. */
@@ -32,7 +32,7 @@ export function lookUpBareName(disks: Disks, name: string): Place | undefined {
   const { linux, home } = disks;
   if (name.startsWith('/')) return lookUpDevice(disks, name);
   return (
-    findDevice(linux.places(), parseDeviceName(name) ?? { by: 'partuuid', value: name }, home) ??
+    findDevice(blockDevices(linux), parseDeviceName(name) ?? { by: 'partuuid', value: name }, home) ??
     findNamedPlace(linux, name)
   );
 }

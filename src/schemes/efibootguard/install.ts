@@ -8,7 +8,7 @@ import { bootedEnv } from '../../board/timeline.js';
 import type { Disk } from '../../disk/disk.js';
 import { samePlace } from '../../disk/partition-table.js';
 import { CommandFailure, type CommandResult, runCommand } from '../../os/command.js';
-import { findDevice, parseDeviceName } from '../../os/devices.js';
+import { blockDevices, findDevice, parseDeviceName } from '../../os/devices.js';
 import { LibEbgEnv } from '../../os/libebgenv.js';
 import type { Bundle } from '../../os/swupdate/bundle.js';
 import { updateFromBundle } from '../../os/swupdate/bundle-update.js';
@@ -21,9 +21,9 @@ import {
 } from '../../os/swupdate/device-facts.js';
 import { createBackend, type EnvBackend, STATE, STATES } from '../../os/swupdate/env-backend.js';
 import { unknownHandlersOf } from '../../os/swupdate/handler-names.js';
-import { type HandlerContext, runHandler } from '../../os/swupdate/handlers.js';
+import { type HandlerContext, type RunningParts, runHandler } from '../../os/swupdate/handlers.js';
 import { install } from '../../os/swupdate/installer.js';
-import { readingOf } from '../../os/swupdate/plan.js';
+import { type Plan, readingOf } from '../../os/swupdate/plan.js';
 import { type Remarks, scriptNotRun } from '../../os/swupdate/remarks.js';
 import { roundrobin } from '../../os/swupdate/roundrobin.js';
 import { chooseSelection, withBoard } from '../../os/swupdate/selection.js';
@@ -40,6 +40,7 @@ import { tools } from './tools.js';
 /** What an install did, beside its status. */
 export interface InstallTrace {
   facts?: DeviceFacts;
+  plan?: Plan;
   readonly writes: [name: string, placement: Placement][];
   readonly variables: [key: string, value: string][];
   readonly warnings: string[];
@@ -57,15 +58,22 @@ function realRootOf(board: Board): RootFiles | undefined {
   return root;
 }
 
-const deviceOptionsOf = (board: Board): DeviceUpdateOptions =>
-  typeof board.spec.swupdate === 'string' ? { swupdate: board.spec.swupdate } : board.spec.swupdate;
-
 const versionOf = (board: Board): SwUpdateVersion | undefined =>
-  deviceOptionsOf(board).swupdate ?? readVersion(realRootOf(board), (assumption) => board.assume(assumption));
+  board.spec.swupdate.swupdate ?? readVersion(realRootOf(board), (assumption) => board.assume(assumption));
 
 function daemonOf(board: Board, version = DEFAULT_VERSION): EnvBackend {
   board.swupdate ??= createBackend(version, new LibEbgEnv(board.toolHost.findEnvFiles, board.spec.tools));
   return board.swupdate;
+}
+
+function originOf({ session, catalogue }: Board, { bundle }: System): RunningParts['origin'] {
+  const { root, rootOwner = FACTORY } = session?.started ?? {};
+  if (root?.generated) return 'generated';
+  return rootOwner === FACTORY
+    ? 'image'
+    : catalogue.get(rootOwner).bundle === bundle
+      ? 'this bundle'
+      : 'another bundle';
 }
 
 function contextOf(board: Board, system: System, remarks: Remarks): HandlerContext {
@@ -82,7 +90,8 @@ function contextOf(board: Board, system: System, remarks: Remarks): HandlerConte
       commandLine: kernel.commandLine,
       kernel: { place, path: kernel.image.path },
       root: started?.root,
-      rootPlace: started?.root?.place ?? (named && findDevice(linux.places(), named, home)),
+      origin: originOf(board, system),
+      rootPlace: started?.root?.place ?? (named && findDevice(blockDevices(linux), named, home)),
     },
     realRoot: realRootOf(board),
     adopt: (data) => board.catalogue.addComputed(system.name, data),
@@ -93,10 +102,11 @@ function contextOf(board: Board, system: System, remarks: Remarks): HandlerConte
 function bundleUpdate(
   board: Board,
   bundle: Bundle,
-  facts: DeviceFacts,
+  options: DeviceUpdateOptions,
   context: HandlerContext,
   trace: InstallTrace,
 ): Update {
+  const facts = readDeviceFacts(context.realRoot, options, unknownHandlersOf(bundle), board.swupdate?.installed);
   const placed = withBoard(bundle, facts, context);
   const chosen = chooseSelection(bundle, placed, context);
   if (chosen) board.note(`${basename(bundle.path)} is installed with the selection ${chosen}.`);
@@ -104,6 +114,7 @@ function bundleUpdate(
   const { result: plan, remarks } = readingOf(bundle, trace.facts);
   remarks.passTo(context);
   if (plan instanceof CommandFailure) throw plan;
+  trace.plan = plan;
   const scripted = plan.scripts.length > 0 || plan.entries.some(({ hook }) => hook);
   return updateFromBundle(bundle, plan, facts.version ?? DEFAULT_VERSION, context, (job, readEnv) =>
     job.entry.type === 'roundrobin'
@@ -120,6 +131,9 @@ function standInUpdate(board: Board, system: System, request: InstallRequest, co
   const options = { streamed: request['installed-directly'] ?? false, fault: request.fault };
   return generatedUpdate(system, slots, running, options, context);
 }
+
+const guardOf = ({ 'pre-install': file }: DeviceUpdateOptions): Script[] =>
+  file ? [{ name: basename(file.hostPath), text: readHostFile(file), type: 'preinstall', args: [] }] : [];
 
 /** A script that we cannot follow to its end leaves the device as it found it. */
 function tryScript(board: Board, { name, text }: Script, args: readonly string[]): CommandResult | undefined {
@@ -147,32 +161,19 @@ export function installSystem(board: Board, request: InstallRequest, trace = new
     board.note(message);
   };
   const context = contextOf(board, system, { warn, assume: (assumption) => board.assume(assumption) });
-  const options = { ...deviceOptionsOf(board), ...system.swupdate };
   const version = versionOf(board);
+  const options = { ...board.spec.swupdate, ...system.swupdate, swupdate: version };
   if (request.restart) board.swupdate = undefined;
   const backend = daemonOf(board, version);
 
   const result = runCommand('swupdate', () => {
-    const facts =
-      bundle &&
-      readDeviceFacts(
-        context.realRoot,
-        { ...options, swupdate: version },
-        unknownHandlersOf(bundle),
-        backend.installed,
-      );
-    const update =
-      bundle && facts
-        ? bundleUpdate(board, bundle, facts, context, trace)
-        : standInUpdate(board, system, request, context);
-    const guard = options['pre-install'];
-    const guards: Script[] = guard
-      ? [{ name: basename(guard.hostPath), text: readHostFile(guard), type: 'preinstall', args: [] }]
-      : [];
+    const update = bundle
+      ? bundleUpdate(board, bundle, options, context, trace)
+      : standInUpdate(board, system, request, context);
     install(
       {
         ...update,
-        scripts: [...guards, ...(update.scripts ?? [])],
+        scripts: [...guardOf(options), ...(update.scripts ?? [])],
         stateMarker: update.stateMarker && request['state-marker'] !== false,
         transactionMarker: update.transactionMarker && request['transaction-marker'] !== false,
       },
