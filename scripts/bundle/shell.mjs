@@ -9,12 +9,13 @@ const fitJustBash = {
   setup(bundler) {
     bundler.onResolve({ filter: /^(node:zlib|diff|turndown)$/ }, ({ path }) => ({ path, namespace: 'unused' }));
     bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {};' }));
-    // It has no hook for a command that it does not know, so the guest wraps its interpreter.
+    // It has no hook for a command that it does not know, so the guest wraps its interpreter and its parser.
     bundler.onLoad({ filter: /just-bash.dist.bundle.browser\.js$/ }, ({ path }) => {
       const code = readFileSync(path, 'utf8');
       const interpreter = /new ([\w$]+)\([\w$]+,[\w$]+\)\.executeScript/.exec(code)?.[1];
-      assert.ok(interpreter, "just-bash's interpreter is not where it was");
-      return { contents: `${code}\nexport { ${interpreter} as Interpreter };` };
+      const parser = /new ([\w$]+)\(\)\.parse\(/.exec(code)?.[1];
+      assert.ok(interpreter && parser, "just-bash's interpreter or parser is not where it was");
+      return { contents: `${code}\nexport { ${interpreter} as Interpreter, ${parser} as Parser };` };
     });
   },
 };

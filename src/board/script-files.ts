@@ -9,7 +9,7 @@ import type { Board, RunningSystem, ScriptFile } from './board.js';
 const VOLATILE = /^\/(tmp|run|var\/run|var\/lock|dev\/shm)(\/|$)/;
 const VOLATILE_FOLDERS = ['/', '/tmp', '/run', '/run/lock', '/var/run', '/var/lock', '/dev/shm', '/var/log'];
 /** Written to be read by people. */
-const LOGS = /^\/(var\/log\/|dev\/(null|kmsg|console|tty\w*)$)/;
+const LOGS = /^\/(var\/log\/|dev\/(null|stderr|kmsg|console|tty\w*)$)/;
 const KERNEL_FILES = /^\/(proc|sys|dev)(\/|$)/;
 /** Where other partitions are usually mounted. */
 const MOUNT_POINTS = /^\/(var|home|data|boot|efi|mnt|media)\//;

@@ -125,7 +125,7 @@ export function takeStep(
     };
   } catch (error) {
     if (error instanceof StepRefused) return { failure: failure(error.message) };
-    throw inFile(`${file}:${line}`, error);
+    throw inFile(line > 0 ? `${file}:${line}` : file, error);
   }
 }
 

@@ -19,4 +19,15 @@ export const SHELL_CASES = [
   ['echo a b | xargs -n 1 echo; sh -c "echo c"; timeout 5 expr 1 + 1', 'a\nb\nc\n2\n'],
   ['n=0; until [ $n -ge 3 ]; do n=$((n + 1)); done; for i in $(seq $n); do printf %s $i; done', '123'],
   ['echo "x root=/dev/a y" | grep -oE "root=[^ ]+" | sed -n "s|.*/||p"', 'a\n'],
+  ['s=USTATE=2; case "$s" in USTATE=1 | USTATE=2) echo y;; esac; case a=b in a=*) echo z;; esac', 'y\nz\n'],
+  ['case done in\n # note\n (a=*) echo 1;;\n\n failed|done) x=2; echo $x\n ;;\nesac', '2\n'],
+  ['for pair in a=1 b=2 done; do echo "${pair#*=}"; done', '1\n2\ndone\n'],
+  ['set -- a "b c"; for x; do echo "$x"; done', 'a\nb c\n'],
+  [
+    'for n in 12 1x; do case $n in ""|*[!0-9]*) echo no;; *) echo yes;; esac; done; echo "${n%%[!0-9]*}"',
+    'yes\nno\n1\n',
+  ],
+  ['[ "" -eq 0 ] 2>/dev/null; echo $?; test a -lt 1 2>/dev/null; echo $?; [ 010 -eq 10 ] && echo same', '2\n2\nsame\n'],
+  ['set -e; f() { [ "$1" = a ] && echo a; }; f a; f b || echo b; f c; echo no', 'a\nb\n', 1],
+  [`echo aab | grep '^a\\+c\\?b'; echo a+b | grep -E 'a\\+b'`, 'aab\na+b\n'],
 ];

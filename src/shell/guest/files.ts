@@ -30,6 +30,7 @@ export function deviceFiles(ask: Ask, isTextTool: (path: string) => boolean): IF
     (await ask({ kind: 'not-modelled', reason: what })) as never;
 
   async function read(path: string): Promise<string> {
+    if (path === '/dev/stdin') await refuse('reading /dev/stdin; use - instead')();
     const content = await ask({ kind: 'read', path });
     if (content === null) throw missing(path);
     return content;

@@ -1,4 +1,5 @@
 // Runs inside the sandbox. It fits just-bash to the device, and stops a script where just-bash would only guess.
+
 import type { CommandName, ExecResult } from 'just-bash/browser';
 import * as justBash from 'just-bash/browser';
 import { LIMITS } from '../../base/limits.js';
@@ -6,6 +7,7 @@ import { quoteWord } from '../../base/shell-words.js';
 import { parseDuration } from '../../base/units.js';
 import type { Answer, Ask, Process, Request, Script } from '../requests.js';
 import { deviceFiles } from './files.js';
+import { comparesNonNumbers, mendParser, withoutGnuRepeats } from './mends.js';
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
 
@@ -18,7 +20,7 @@ const TEXT_TOOLS = words(`awk base64 basename bash cat comm cp cut date dirname 
   tac tail tee touch tr uniq wc which xargs`);
 /** What a text tool says when it lacks something that the real one may well have. */
 const GAP =
-  /^.*(invalid option|unrecognized option|unknown (option|command|predicate)|not supported|not implemented).*/im;
+  /^.*(invalid option|unrecognized option|unknown (option|command|predicate)|not supported|not implemented|usage:).*/im;
 const DONE = { stdout: '', stderr: '', exitCode: 0 };
 
 /** The part of just-bash's interpreter that we wrap. The build exports it. */
@@ -29,6 +31,7 @@ interface Interpreter {
       readonly bashPid: number;
       readonly currentLine: number;
       lastExitCode: number;
+      errexitSafe: boolean;
       readonly env: Map<string, string>;
     };
   };
@@ -117,7 +120,18 @@ prototype.runCommand = async function (name, args, quoted, stdin, skipFunctions,
     name === 'command' && args[0] === '-v' ? args[1] : /^(which|type|hash)$/.test(name) ? args[0] : undefined;
   if (sought && !sought.startsWith('-') && ![...BUILT_INS, ...TEXT_TOOLS, ...state.functions.keys()].includes(sought))
     return locate(sought, `/usr/bin:${state.env.get('PATH')}`);
-  if (BUILT_INS.includes(name) || (!skipFunctions && state.functions.has(name))) return asIs(name);
+  const program = name.slice(name.lastIndexOf('/') + 1);
+  if ((program === 'test' || program === '[') && comparesNonNumbers(args))
+    return { ...DONE, stderr: `${program}: integer expression expected\n`, exitCode: 2 };
+  if (program === 'expr' && args.some((word) => word === ':' || word === 'match'))
+    return current.stop('not-modelled', "expr's patterns");
+  if (!skipFunctions && state.functions.has(name)) {
+    const result = await asIs(name);
+    // Under `set -e` a function that fails ends the script, even where its own last command would not have.
+    state.errexitSafe = false;
+    return result;
+  }
+  if (BUILT_INS.includes(name)) return asIs(name);
   if (IGNORED.includes(name)) return DONE;
   if (name === 'trap') return setTrap(this, args);
   if (name === 'exec') {
@@ -127,7 +141,6 @@ prototype.runCommand = async function (name, args, quoted, stdin, skipFunctions,
     );
   }
 
-  const program = name.slice(name.lastIndexOf('/') + 1);
   if (program === 'sleep') return sleep(args);
   if (program === 'test' || program === '[' || program === 'true' || program === 'false') return asIs(program);
   if (program === 'timeout' && parseDuration(args[0] ?? '') >= 0) {
@@ -149,7 +162,7 @@ prototype.runCommand = async function (name, args, quoted, stdin, skipFunctions,
       `the command "${name}"; say what it answers, as in commands: { ${program}: { exit: 0 } }`,
     );
   }
-  const result = await asIs(`/usr/bin/${program}`);
+  const result = await asIs(`/usr/bin/${program}`, program === 'grep' ? withoutGnuRepeats(args) : args);
   if (result.exitCode === 126 && /exceeded/.test(result.stderr))
     await current.stop('invalid', `it does not end: ${result.stderr.trim()}`);
   const gap = result.exitCode !== 0 && GAP.exec(result.stderr)?.[0];
@@ -219,6 +232,8 @@ export function start(script: Script): Process {
   interpret(run, script).catch((error: Error) => run.stop('not-modelled', `something that it does (${error.message})`));
   return run;
 }
+
+mendParser();
 
 const RealDate = Date;
 globalThis.Date = new Proxy(RealDate, {
