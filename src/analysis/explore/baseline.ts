@@ -41,8 +41,10 @@ export class Baseline {
       const result = summariseStep(simulation, step, performed);
       this.steps.push({ result, recording: performed, leavesData: device.board.linux.hasUnwrittenData });
       if (!failure) continue;
+      // The cycle that it shares this step with says so already.
+      if (index < cycle.shared && !step.step.expect) break;
       const place = failure.line > 0 ? `${scenario.file}:${failure.line}` : `step ${failure.step} (${result.text})`;
-      const trouble = device.state === 'off' ? undefined : describeTrouble(device);
+      const trouble = device.state === 'off' ? undefined : describeTrouble(device, false);
       this.failure = `"${scenario.name}" fails without any power cut, at ${place}: ${describeFailure(failure)}${trouble ? `; ${trouble}` : ''}`;
       break;
     }

@@ -70,13 +70,15 @@ export async function usualLifeCycles(
   const failed: Step[] = [...start, { install: BAD_UPDATE }, REBOOT, SETTLE];
   const rolledBack: Step[] = [...failed, { expect: { 'update-state': 'FAILED' } }];
   const last = goodName(good.length - 1);
+  // A later bundle may fit only on top of the first.
+  const generated = goodName(Math.max(1, bundles.length));
   const afterFailure: LifeCycles['cycles'] = scripted
     ? [
         [
           'a failed update',
           [...failed, { expect: { state: 'running', system: lastBoot?.system ?? null } }, REBOOT, SETTLE],
         ],
-        ['a failed update, then a good one', [...failed, ...update(last), ...stays(last)]],
+        ['a failed update, then a good one', [...failed, ...update(generated), ...stays(generated)]],
       ]
     : [
         ['a failed update, then confirm', [...rolledBack, CONFIRM, REBOOT]],

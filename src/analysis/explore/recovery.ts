@@ -81,7 +81,7 @@ export function recover(simulation: Simulation, plan: RecoveryPlan): Recovery {
     if (state === 'FAILED') take(ACKNOWLEDGE);
     const confirm = board.spec.userSpaceOf(probe).onBoot ? SETTLE : CONFIRM;
     for (const step of [{ install: probe }, REBOOT, confirm, REBOOT]) {
-      const problem = take(step) ?? describeTrouble(device);
+      const problem = take(step) ?? describeTrouble(device, false);
       if (problem) return problem;
       if (step === REBOOT && device.lastBoot?.system !== probe) return `${nameOf(board, device.lastBoot)} runs instead`;
     }

@@ -26,15 +26,15 @@ export function whyNothingBoots(board: Board, boot: Boot | undefined): string {
   );
 }
 
-const FATES: Partial<Record<Device['state'], string>> = { hung: 'hangs for good', off: 'switches the device off' };
-
-/** Undefined where a healthy system is running. */
-export function describeTrouble({ state, lastBoot, board }: Device): string | undefined {
+/** Undefined where a healthy system is running. Until the device has `settled`, a watchdog may yet end a hang. */
+export function describeTrouble({ state, lastBoot, board }: Device, settled = true): string | undefined {
   if (state === 'running')
     return mixesSystems(lastBoot) ? `${nameOf(board, lastBoot)} runs with the root of ${lastBoot?.root}` : undefined;
   if (lastBoot?.outcome !== 'started') return `nothing boots: ${whyNothingBoots(board, lastBoot)}`;
   const reason = lastEventOf(lastBoot, 'system-started')?.reason;
-  return `${nameOf(board, lastBoot)} starts and ${FATES[state] ?? 'resets for ever'}${reason ? `: ${reason}` : ''}`;
+  const hangs = settled ? 'hangs for good' : 'hangs';
+  const fate = state === 'hung' ? hangs : state === 'off' ? 'switches the device off' : 'resets for ever';
+  return `${nameOf(board, lastBoot)} starts and ${fate}${reason ? `: ${reason}` : ''}`;
 }
 
 /** Those of the steps, and those of their boots. */
