@@ -1,6 +1,6 @@
 // Node takes longer to load a few hundred modules than ebgsim takes to boot a disk, so the command line is one file.
 // It is CommonJS because importing a built-in module as ESM loads all of that module's lazy parts.
-import { execFileSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -18,7 +18,7 @@ function licenceOf(folder) {
   );
 }
 
-/** Fills the code cache with what a boot needs, Secure Boot included. */
+/** Fills the code caches with what a boot needs, Secure Boot included, and with what a search needs. */
 async function warmUp(root) {
   const { createDevice } = await import('../../dist/index.js');
   const folder = mkdtempSync(join(tmpdir(), 'ebgsim-'));
@@ -32,7 +32,11 @@ async function warmUp(root) {
     };
     (await createDevice({ 'secure-boot': true, disks: [{ partitions: [{ size: '9MiB', files }] }] })).saveImage(image);
     const boot = ['boot', image, '--config-parts', '1', '--db', 'test-key:db'];
-    execFileSync(process.execPath, [join(root, 'scripts/bundle/warm-up.cjs'), ...boot]);
+    const search = ['explore', 'isar-cip-core', '--jobs', '1'];
+    for (const args of [boot, search]) {
+      const { status, stderr } = spawnSync(process.execPath, [join(root, 'scripts/bundle/warm-up.cjs'), ...args]);
+      if (status > 1 || stderr.length > 0) throw new Error(`ebgsim ${args[0]} does not work: ${stderr}`);
+    }
   } finally {
     rmSync(folder, { recursive: true });
   }

@@ -5,7 +5,8 @@ const { join } = require('node:path');
 const { Script } = require('node:vm');
 
 const filename = join(__dirname, 'commands.js');
-const cachePath = `${filename}.cache`;
+// A search runs far more of the code, and every other command would pay for loading that.
+const cachePath = `${filename}${process.argv[2] === 'explore' ? '.explore' : ''}.cache`;
 const cachedData = existsSync(cachePath) ? readFileSync(cachePath) : undefined;
 const script = new Script(`(function (require, __filename) {${readFileSync(filename, 'utf8')}\n})`, {
   filename,
