@@ -72,8 +72,3 @@ export function showFindings(
     count(findings.filter((finding) => finding.severity === severity).length, severity);
   page.say(`${amount('error')}, ${amount('warning')}`);
 }
-
-export function showInspection(page: Page, inspection: Inspection): void {
-  showDevice(page, inspection);
-  showFindings(page, inspection);
-}

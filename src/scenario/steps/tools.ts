@@ -47,4 +47,5 @@ export const TOOLS: Record<string, Tool> = {
 
 export const TOOL_NAMES = Object.keys(TOOLS);
 
-export const toolNameOf = ([program = '']: readonly string[]): string => program.replace(/^(\/usr)?\/s?bin\//, '');
+export const toolNameOf = ([program = '']: readonly string[]): string =>
+  program.replace(/^(\/usr)?\/(s?bin|lib\/systemd)\//, '');
