@@ -13,7 +13,6 @@ import { Page } from '../report/terminal/page.js';
 import { showFailureDetails } from '../report/terminal/run.js';
 import { findMismatches, type Mismatch } from '../scenario/expect.js';
 import type { AsWritten } from '../scenario/host-path.js';
-import { unroll } from '../scenario/load.js';
 import { type StepResult, summariseStep, takeStep } from '../scenario/run.js';
 import { installedName, type NumberedStep } from '../scenario/scenario.js';
 import { deviceOptions, type DeviceOptions as Options, type SystemOptions } from '../scenario/schema/device.js';
@@ -24,6 +23,7 @@ import { step, type WrittenStep } from '../scenario/schema/steps.js';
 import { validate } from '../scenario/schema/validate.js';
 import { integer, map, uint32 } from '../scenario/schema/values.js';
 import { Simulation } from '../scenario/simulation.js';
+import { unroll } from '../scenario/unroll.js';
 
 /** A scenario's `device:`, and its `systems:` beside the other keys. Paths count from the working directory. */
 export type DeviceOptions = AsWritten<Options> & { systems?: Record<string, AsWritten<SystemOptions>> };

@@ -19,8 +19,10 @@ export function fromCString(
 
 export const hex4 = (value: number): string => value.toString(16).toUpperCase().padStart(4, '0');
 
-export const count = (amount: number, noun: string): string =>
-  `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
+/** `toLocaleString` would take 25 ms to start. */
+export const grouped = (amount: number): string => String(amount).replace(/\B(?=(\d{3})+$)/g, ',');
+
+export const count = (amount: number, noun: string): string => `${grouped(amount)} ${noun}${amount === 1 ? '' : 's'}`;
 
 export const unique = <T>(values: Iterable<T>): T[] => [...new Set(values)];
 

@@ -11,45 +11,8 @@ import { readAs } from './read-as.js';
 import { installedName, type NumberedStep, type Scenario } from './scenario.js';
 import type { DeviceOptions } from './schema/device.js';
 import { type ScenarioData, scenarioSchema } from './schema/scenario.js';
-import type { Step, WrittenStep } from './schema/steps.js';
-import { type KeyPath, validate } from './schema/validate.js';
-
-function keyLinesOf(
-  value: unknown,
-  path: KeyPath,
-  prefix: string,
-  lineOf: SourceDocument['lineOf'],
-): [string, number][] {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return [];
-  return Object.entries(value).flatMap(([key, child]) => [
-    [prefix + key, lineOf([...path, key])],
-    ...keyLinesOf(child, [...path, key], `${prefix}${key}.`, lineOf),
-  ]);
-}
-
-const countSteps = (steps: readonly WrittenStep[]): number =>
-  steps.reduce(
-    (sum, step) =>
-      sum + (typeof step === 'object' && step.repeat ? step.repeat.times * countSteps(step.repeat.steps) : 1),
-    0,
-  );
-
-export function unroll(steps: readonly WrittenStep[], file: string, lineOf: SourceDocument['lineOf']): NumberedStep[] {
-  if (countSteps(steps) > LIMITS.steps)
-    throw new InputError(`${file}: with its repeats it has more than the limit of ${LIMITS.steps} steps`);
-  const expand = (written: WrittenStep, path: KeyPath, number: number): NumberedStep[] => {
-    if (typeof written === 'object' && written.repeat) {
-      const once = written.repeat.steps.flatMap((inner, index) =>
-        expand(inner, [...path, 'repeat', 'steps', index], number),
-      );
-      return Array.from({ length: written.repeat.times }, () => once).flat();
-    }
-    const step: Step = typeof written === 'string' ? { [written]: null } : written;
-    const keyLines = step.expect && Object.fromEntries(keyLinesOf(step.expect, [...path, 'expect'], '', lineOf));
-    return [{ step, number, line: lineOf(path), keyLines }];
-  };
-  return steps.flatMap((written, index) => expand(written, ['steps', index], index + 1));
-}
+import { validate } from './schema/validate.js';
+import { unroll } from './unroll.js';
 
 function combinations(matrix: ScenarioData['matrix'], file: string): DeviceOptions[] {
   const axes = Object.entries(matrix ?? {}) as [string, unknown[]][];
@@ -127,3 +90,5 @@ export function findScenarioFiles(paths: readonly string[]): string[] {
   });
   return [...new Set(files)];
 }
+
+export { unroll };

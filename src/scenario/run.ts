@@ -10,10 +10,10 @@ import { FACTORY } from '../os/systems/system.js';
 import type { Outcome } from '../shell/requests.js';
 import { describeStep } from './describe.js';
 import { findMismatches, type Mismatch } from './expect.js';
-import { unroll } from './load.js';
 import { installedName, type NumberedStep, type Scenario } from './scenario.js';
 import { type Performed, Simulation } from './simulation.js';
 import { StepRefused } from './steps/context.js';
+import { unroll } from './unroll.js';
 
 export interface StepResult {
   readonly number: number;
