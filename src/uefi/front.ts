@@ -1,6 +1,5 @@
 // Answers a running program's calls from the firmware that the ports use too, and keeps an account of what it did.
 import { Bytes } from '../base/bytes.js';
-import { count } from '../base/text.js';
 import { type Disk, patch } from '../disk/disk.js';
 import { type FatFile, isDirectory } from '../disk/fat/volume.js';
 import { type Place, placesOf } from '../disk/partition-table.js';
@@ -69,7 +68,7 @@ export class Front implements Firmware {
   writeBlocks(medium: Medium, offset: number, data: Bytes): void {
     const subject = `disk ${medium.disk}`;
     patch(this.diskOf(medium), medium.start * medium.sectorSize + offset, data, { subject, part: 'raw sectors' });
-    this.observer.changed(`write ${count(data.size, 'byte')} straight to ${subject}`, undefined);
+    this.observer.changed(`write straight to ${subject}`, undefined);
   }
 
   flushBlocks(medium: Medium): void {
@@ -109,8 +108,7 @@ export class Front implements Firmware {
   }
 
   write(index: number, path: string, position: number, data: Bytes): Status {
-    const what = `write ${count(data.size, 'byte')} to`;
-    return this.edit(what, index, path, (volume, file) => volume.overwrite(file, data, position));
+    return this.edit('write to', index, path, (volume, file) => volume.overwrite(file, data, position));
   }
 
   change(index: number, path: string, { name, size, attributes }: FileEntry): Status {

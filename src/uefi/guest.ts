@@ -2,7 +2,6 @@
 import type { Bytes } from '../base/bytes.js';
 import { ContentCache, getOrCreate } from '../base/cache.js';
 import { LIMITS } from '../base/limits.js';
-import { fromUtf16 } from '../base/text.js';
 import { MIB } from '../base/units.js';
 import { type Architecture, createProcessor, type HostFunction, type Memory, type Processor } from '../cpu/index.js';
 import { STATUS_CODES, type Status } from '../firmware/status.js';
@@ -147,7 +146,7 @@ export class Guest {
     let end = address;
     while (this.memory.readU16(end) !== 0) end += 2;
     this.cpu.budget -= end - address;
-    return fromUtf16(this.memory.read(address, end - address));
+    return this.memory.read(address, end - address).toString('utf16le');
   }
 
   copyOf(address: number, length: number): Buffer {

@@ -1,7 +1,10 @@
 // The simple file system and file protocols: UEFI 2.10 sections 13.4 and 13.5.
+
 import { Bytes } from '../../base/bytes.js';
+import { ContentCache } from '../../base/cache.js';
 import { alignUp } from '../../base/ranges.js';
 import { utf16 } from '../../base/text.js';
+import { KIB } from '../../base/units.js';
 import type { Processor } from '../../cpu/index.js';
 import { ATTR_DIRECTORY } from '../../disk/fat/directory.js';
 import { pack } from '../../formats/integers.js';
@@ -23,6 +26,13 @@ const VALID_ATTRIBUTES = 0x37;
 /** The offsets of EFI_FILE_INFO. */
 const INFO = { FileSize: 8, Attribute: 72, FileName: 80 };
 const ROOT: FileEntry = { name: '', size: 0, attributes: ATTR_DIRECTORY };
+
+const LARGEST_KEPT = 256 * KIB;
+const recentlyRead = new ContentCache<Buffer>(8);
+
+/** Every boot reads the same few small files, and they would come from the host's disk each time. */
+const contentsOf = (data: Bytes): Buffer =>
+  data.size > LARGEST_KEPT ? data.read() : recentlyRead.get(data.key, () => data.read());
 
 class FileSystem {
   constructor(readonly volume: number) {}
@@ -59,7 +69,7 @@ export class Reads {
   share({ volume, path, position }: OpenFile, written: Buffer): Bytes {
     const read = this.latest.get(`${volume}:${position}:${path}`);
     if (read?.size !== written.length) return Bytes.of(Buffer.from(written));
-    const before = read.read();
+    const before = contentsOf(read);
     const pages: Bytes[] = [];
     for (let at = 0; at < written.length; at += PAGE) {
       const page = written.subarray(at, at + PAGE);
@@ -137,11 +147,7 @@ const Read: Service = (guest, cpu) => {
     return status;
   }
   const { status, data } = guest.ask('read', volume, path, position, guest.memory.readPointer(size));
-  let at = buffer;
-  for (const chunk of data.chunks()) {
-    guest.memory.write(at, chunk);
-    at += chunk.length;
-  }
+  guest.memory.write(buffer, contentsOf(data));
   cpu.chargeBytes(data.size);
   guest.memory.writeU64(size, data.size);
   guest.part(Reads).note(file, data);
