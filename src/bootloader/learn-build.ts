@@ -2,7 +2,6 @@
 import { Bytes } from '../base/bytes.js';
 import { ContentCache } from '../base/cache.js';
 import { LIMITS } from '../base/limits.js';
-import { NULL_GUID } from '../formats/guid.js';
 import { isX86, type PeImage } from '../formats/pe.js';
 import type { Firmware } from '../uefi/firmware.js';
 import { answerFrom, canRun, runProgram } from '../uefi/program.js';
@@ -25,12 +24,22 @@ class Enough {}
 /** On each volume every file exists, and any that is read like an env holds an update that waits for its trial. */
 function watch(pe: PeImage, volumes: number, watchdog: number): Sighting {
   const seen: Sighting = {};
-  const medium = { disk: 0, sectorSize: 512, readOnly: false, start: 0, sectors: 1, uuid: NULL_GUID, container: 0 };
+  // Short device paths, since most of a loader's work is turning them into text.
+  const medium = {
+    disk: 0,
+    sectorSize: 512,
+    readOnly: false,
+    start: 0,
+    sectors: 1,
+    partition: 0,
+    uuid: '',
+    container: 0,
+  };
   let stalled = 0;
   const firmware: Partial<Firmware> = {
     describe: () => ({
       ...{ family: 'edk2', nullReadsAsZeros: true, watchdogDevice: true, deviceTreeSize: 0, fixesUpDeviceTrees: false },
-      volumes: Array.from({ length: volumes }, (_, index) => ({ ...medium, partition: index + 1 })),
+      volumes: Array.from({ length: volumes }, () => medium),
       ...{ ownVolume: 0, ownPath: '', loadOptions: '' },
     }),
     describeVolume: () => ({ label: '', clusterSize: 512 }),
