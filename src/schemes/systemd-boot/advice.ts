@@ -1,6 +1,7 @@
 // What helps a device with systemd-boot and systemd-sysupdate.
 import type { Board } from '../../board/board.js';
 import { type Advice, examplePath, type Remedy } from '../advice.js';
+import { sysupdateSettingsOf } from './transfers.js';
 
 const GUARD: Remedy = {
   text: 'Refuse an update until the running version is blessed: run examples/pre-install-systemd-boot.sh before systemd-sysupdate.',
@@ -12,12 +13,12 @@ const NEWER_U_BOOT: Remedy = {
   device: { 'u-boot': '2025.07' },
 };
 
-function settings({ spec, settings: { profile } }: Board): Remedy[] {
-  const given = spec.systemdBoot.sysupdate ?? {};
+function settings(board: Board): Remedy[] {
+  const given = sysupdateSettingsOf(board);
   const change = (needed: boolean | undefined, text: string, sysupdate: object): Remedy[] =>
     needed ? [{ text, device: { sysupdate: { ...given, ...sysupdate } } }] : [];
   return [
-    ...(profile.renamesFiles ? [] : [NEWER_U_BOOT]),
+    ...(board.settings.profile.renamesFiles ? [] : [NEWER_U_BOOT]),
     ...change(given.tries === false, 'Give the entry a counter: `+@l-@d` in its MatchPattern, and TriesLeft=3.', {
       tries: 3,
     }),

@@ -36,9 +36,10 @@ function rowsOf(entry: Entry, title: string, { own }: LoaderView): Row[] {
   const { volume, program, counter, name } = entry;
   const file = (path: string): string =>
     `${path.replaceAll('\\', '/')}${volume.open(path) ? '' : ' (No such file or directory)'}`;
+  const unified = entry.folder === 'EFI/Linux';
   const hasDone = /-\d+\.\w+$/.test(name.slice(counter?.stem.length));
   return [
-    ['type', `Boot Loader Specification Type ${program ? '#1 (.conf)' : '#2 (.efi)'}`],
+    ['type', `Boot Loader Specification Type ${unified ? '#2 (.efi)' : '#1 (.conf)'}`],
     ['title', title],
     ['id', entry.id],
     ['source', `${volume === own ? '/efi' : '/boot'}/${entry.ref.path}`],
@@ -46,7 +47,8 @@ function rowsOf(entry: Entry, title: string, { own }: LoaderView): Row[] {
     ['sort-key', entry.sortKey],
     ['version', entry.version],
     ['machine-id', entry.machineId],
-    ['linux', program ? (program.key === 'linux' ? file(program.path) : undefined) : `/${entry.ref.path}`],
+    ['architecture', entry.architecture],
+    ['linux', unified ? entry.ref.path : program?.key === 'linux' ? file(program.path) : undefined],
     ...entry.initrds.map((path, index): Row => [index === 0 ? 'initrd' : '', file(path)]),
     ['options', entry.options],
     ['devicetree', entry.deviceTree && file(entry.deviceTree)],
@@ -60,7 +62,7 @@ export function listBootEntries(board: Board): string {
   const view = requireView(board);
   const { entries: listed, ignored } = listEntries(view);
   const entries = sortEntries(
-    [...listed, ...ignored.flatMap(({ lacksProgram }) => lacksProgram ?? [])]
+    [...listed, ...ignored.flatMap(({ entry }) => entry ?? [])]
       .filter(({ profile }) => !profile)
       .map((entry) => ({ ...entry, id: withoutCounter(entry.name), fileId: withoutCounter(entry.name) })),
   );

@@ -11,6 +11,7 @@ import { countTry } from './loader.js';
 import { loaderVariable, mountedView } from './mounted.js';
 import { checkPatterns } from './pattern-checks.js';
 import { checkStart } from './start-checks.js';
+import { sysupdateSettingsOf } from './transfers.js';
 
 const NEWER_U_BOOT = 'Use U-Boot 2025.07 or later (--u-boot 2025.07), or count boots elsewhere.';
 
@@ -84,6 +85,29 @@ function* checkFallback(entries: readonly Entry[], sound: readonly Entry[]): Gen
   }
 }
 
+/** The faults of the transfer files that show only with the first update. */
+function* checkUpdates(board: Board): Generator<InspectionFinding> {
+  const settings = sysupdateSettingsOf(board);
+  if (settings.tries === false)
+    yield warning(
+      'counter-cannot-move',
+      'systemd-sysupdate gives an update no counter, so it is never rolled back.',
+      'Put +@l-@d into the first MatchPattern of the entry.',
+    );
+  else if (settings['read-only'])
+    yield warning(
+      'counter-cannot-move',
+      "systemd-sysupdate makes an update's entry read-only, so the loader cannot rename it.",
+      "Leave Mode=0444 and ReadOnly= out of the entry's transfer.",
+    );
+  if (settings['protect-running'] === false)
+    yield warning(
+      'running-version-unprotected',
+      'After a failed update, systemd-sysupdate deletes the running version to make room for the next.',
+      "Put ProtectVersion=%A into every transfer, and IMAGE_VERSION into the root's os-release.",
+    );
+}
+
 function* checkFirmware({ settings: { profile } }: Board, entries: readonly Entry[]): Generator<InspectionFinding> {
   if ((!profile.renamesFiles || !profile.fatWrites) && entries.every((entry) => !entry.counter || isBad(entry))) {
     const message =
@@ -131,6 +155,7 @@ export function checkEntries(board: Board, next: Boot): InspectionFinding[] {
     ...checkPatterns(entries, patterns, savesChoice, view.traits),
     ...checkFallback(entries, sound),
     ...(timeout === Number.POSITIVE_INFINITY ? [waits] : []),
+    ...checkUpdates(board),
     ...checkFirmware(board, entries),
   ];
 }

@@ -2,7 +2,7 @@
 import type { Bytes } from '../../base/bytes.js';
 import { fromCString } from '../../base/text.js';
 import { cleanCommandLine } from '../../bootloader/unified-image.js';
-import { type Arch, buildPe, parsePe } from '../../formats/pe.js';
+import { type Arch, MACHINES } from '../../formats/pe.js';
 import { lowerCase, parseSettings, readText, toEfiPath } from './text.js';
 import type { Traits } from './versions.js';
 
@@ -16,6 +16,7 @@ export interface Definition {
   readonly sortKey?: string | undefined;
   readonly machineId?: string | undefined;
   readonly version?: string | undefined;
+  readonly architecture?: string | undefined;
   readonly options?: string | undefined;
   readonly initrds: readonly string[];
   readonly deviceTree?: string | undefined;
@@ -23,36 +24,43 @@ export interface Definition {
   readonly profile?: { readonly number: number; readonly name: string } | undefined;
 }
 
-/** One for each entry that the file gives, or why it gives none. */
-export type Definitions = readonly Definition[] | string;
+export interface Definitions {
+  /** One for each entry that the file describes. */
+  readonly entries: readonly Definition[];
+  /** Why the loader takes none of them. */
+  readonly problem?: string | undefined;
+}
+
+export const noEntries = (problem: string): Definitions => ({ entries: [], problem });
 
 export function defineType1(data: Bytes, name: string, arch: Arch, { hasUkiKey }: Traits): Definitions {
   const text = readText(data, name);
   const settings = parseSettings(text);
   const last = new Map(settings.map(([key, value]) => [key, value || undefined]));
   const all = (wanted: string): string[] => settings.flatMap(([key, value]) => (key === wanted ? value : []));
-  const other = all('architecture').find((value) => lowerCase(value) !== arch);
-  if (other !== undefined) return `it is for the architecture "${other}", and the loader's is ${arch}`;
   const programs = settings.filter(([key]) => key === 'linux' || key === 'efi' || (hasUkiKey && key === 'uki'));
   const [key, path] = programs.at(-1) ?? [];
-  if (path === undefined) {
+  const findProblem = (): string | undefined => {
+    const other = all('architecture').find((value) => lowerCase(value) !== arch);
+    if (other !== undefined) return `it is for the architecture "${other}", and the loader's is ${arch}`;
+    if (hasUkiKey && programs.some(([earlier]) => earlier !== key)) return 'it mixes "linux", "efi" and "uki"';
+    if (path !== undefined) return undefined;
     const cause = text.startsWith('\ufeff') ? ' (a byte order mark spoils its first key)' : '';
     return data.size === 0 ? 'the file is empty' : `it has no "linux" or "efi" line${cause}`;
-  }
-  if (hasUkiKey && programs.some(([earlier]) => earlier !== key)) return 'it mixes "linux", "efi" and "uki"';
+  };
   const tree = last.get('devicetree');
-  return [
-    {
-      program: { key: key as 'linux' | 'efi' | 'uki', path: toEfiPath(path) },
-      title: last.get('title'),
-      sortKey: last.get('sort-key'),
-      machineId: last.get('machine-id'),
-      version: last.get('version'),
-      options: all('options').filter(Boolean).join(' ') || undefined,
-      initrds: key === 'linux' ? all('initrd').map(toEfiPath) : [],
-      deviceTree: tree && toEfiPath(tree),
-    },
-  ];
+  const definition = {
+    program: path === undefined ? undefined : { key: key as 'linux' | 'efi' | 'uki', path: toEfiPath(path) },
+    title: last.get('title'),
+    sortKey: last.get('sort-key'),
+    machineId: last.get('machine-id'),
+    version: last.get('version'),
+    architecture: last.get('architecture'),
+    options: all('options').filter(Boolean).join(' ') || undefined,
+    initrds: key === 'linux' ? all('initrd').map(toEfiPath) : [],
+    deviceTree: tree && toEfiPath(tree),
+  };
+  return { entries: [definition], problem: findProblem() };
 }
 
 type Section = readonly [name: string, data: Bytes];
@@ -68,8 +76,7 @@ function listSections(image: Bytes, arch: Arch): Section[] | string {
     ![0x10b, 0x20b].includes(header.readUInt16LE(24))
   )
     return image.size === 0 ? 'the file is empty' : 'it is not a PE image';
-  if (header.readUInt16LE(4) !== parsePe(buildPe(arch, [['.text', image.slice(0, 1)]])).machine)
-    return `it is not built for ${arch}`;
+  if (header.readUInt16LE(4) !== MACHINES[arch]) return `it is not built for ${arch}`;
   const count = header.readUInt16LE(6);
   const table = image.slice(start + 24 + header.readUInt16LE(20), count * SECTION_HEADER).read();
   if (count > MOST_SECTIONS || table.length < count * SECTION_HEADER) return 'its table of sections is damaged';
@@ -111,12 +118,14 @@ function defineProfile(sections: readonly Section[], number: number, name: strin
 
 export function defineType2(data: Bytes, name: string, arch: Arch, { listsProfiles }: Traits): Definitions {
   const sections = listSections(data, arch);
-  if (typeof sections === 'string') return sections;
+  if (typeof sections === 'string') return noEntries(sections);
   const definitions = (listsProfiles ? splitProfiles(sections) : [sections]).flatMap(
     (profile, number) => defineProfile(profile, number, name) ?? [],
   );
-  if (definitions.length > 0) return definitions;
-  return sections.some(([section, text]) => section.startsWith('.osrel') && text.size > 0)
-    ? 'its .osrel has none of PRETTY_NAME, IMAGE_ID, NAME and ID'
-    : 'it has no .osrel section that can be read';
+  if (definitions.length > 0) return { entries: definitions };
+  return noEntries(
+    sections.some(([section, text]) => section.startsWith('.osrel') && text.size > 0)
+      ? 'its .osrel has none of PRETTY_NAME, IMAGE_ID, NAME and ID'
+      : 'it has no .osrel section that can be read',
+  );
 }

@@ -7,14 +7,14 @@ import { readPartitionTable } from '../../disk/partition-table.js';
 import type { Volume } from '../../firmware/volume.js';
 import type { Arch } from '../../formats/pe.js';
 import { type CountedName, parseCounter, withoutCounter } from './counter.js';
-import { type Definition, type Definitions, defineType1, defineType2 } from './definitions.js';
+import { type Definition, type Definitions, defineType1, defineType2, noEntries } from './definitions.js';
 import { sortEntries } from './order.js';
 import { lowerCase, toEfiPath } from './text.js';
 import type { Traits } from './versions.js';
 
 /** In the order in which they are searched. */
 export const ENTRY_TYPES = [
-  { folder: 'EFI/Linux', suffix: '.efi', define: defineType2 },
+  { folder: 'EFI/Linux', suffix: '.efi', define: defineType2, noEntries },
   { folder: 'loader/entries', suffix: '.conf', define: defineType1 },
 ] as const;
 type EntryType = (typeof ENTRY_TYPES)[number];
@@ -45,8 +45,9 @@ export interface Entry extends EntryFile, Definition {
 
 export interface IgnoredFile extends EntryFile {
   readonly reason: string;
-  /** What it would be if its program were there. */
-  readonly lacksProgram?: Entry;
+  readonly lacksProgram: boolean;
+  /** What it describes all the same. */
+  readonly entry: Entry | undefined;
 }
 
 export interface Listing {
@@ -76,11 +77,11 @@ function definitionsOf(
   type: EntryType,
   { arch, traits }: LoaderView,
 ): Definitions {
-  if (name.startsWith('.')) return 'its name starts with a dot';
-  if ((traits.hasUkiKey ? lowerCase(name) : name).startsWith('auto-')) return 'its name starts with "auto-"';
-  if (isDirectory(file)) return 'it is a directory';
+  if (name.startsWith('.')) return noEntries('its name starts with a dot');
+  if ((traits.hasUkiKey ? lowerCase(name) : name).startsWith('auto-')) return noEntries('its name starts with "auto-"');
+  if (isDirectory(file)) return noEntries('it is a directory');
   const { data, problem } = volume.fat.read(file);
-  if (problem === 'broken' && type.define === defineType1) return 'its cluster chain is broken';
+  if (problem === 'broken' && type.define === defineType1) return noEntries('its cluster chain is broken');
   return definitions.get(`${type.suffix}/${arch}/${traits.hasUkiKey}/${traits.listsProfiles}/${data.key}`, () =>
     type.define(data, `${ref.label}/${ref.path}`, arch, traits),
   );
@@ -97,15 +98,15 @@ export function listEntries(view: LoaderView): Listing {
   const ignored: IgnoredFile[] = [];
   const consider = (found: EntryFile, type: EntryType): void => {
     const defined = definitionsOf(found, type, view);
-    if (typeof defined === 'string') return void ignored.push({ ...found, reason: defined });
-    for (const entry of defined.map((definition) => entryOf(found, definition, view.traits))) {
-      const { program, volume } = entry;
-      if (program?.key === 'efi' && volume === view.own && lowerCase(program.path) === lowerCase(view.path))
-        ignored.push({ ...found, reason: 'it names the loader itself' });
-      else if (program && !volume.open(program.path))
-        ignored.push({ ...found, reason: `${program.path} is not in ${volume.ref.label}`, lacksProgram: entry });
-      else entries.push(entry);
-    }
+    const described = defined.entries.map((definition) => entryOf(found, definition, view.traits));
+    const [entry] = described;
+    const { volume } = found;
+    const program = defined.problem ? undefined : entry?.program;
+    const isLoader = program?.key === 'efi' && volume === view.own && lowerCase(program.path) === lowerCase(view.path);
+    const missing = program && !volume.open(program.path) ? `${program.path} is not in ${volume.ref.label}` : undefined;
+    const reason = defined.problem ?? (isLoader ? 'it names the loader itself' : missing);
+    if (reason) ignored.push({ ...found, reason, lacksProgram: reason === missing, entry });
+    else entries.push(...described);
   };
   for (const volume of searchedVolumes(view)) {
     for (const type of ENTRY_TYPES) {

@@ -8,7 +8,7 @@ import { history } from './history.js';
 import { runLoader } from './loader.js';
 import { isSystemdBoot } from './mounted.js';
 import { recordBoot } from './record.js';
-import { describeState, diagnose, readState } from './state.js';
+import { describeState, diagnose, readState, summariseEntries } from './state.js';
 import { installSystem } from './sysupdate.js';
 import { tools } from './tools.js';
 
@@ -24,6 +24,7 @@ export const systemdBoot: BootScheme = {
   // An entry that is out of tries stands in no update's way.
   acknowledge: () => runCommand('acknowledge', () => {}),
   check: checkEntries,
+  entries: summariseEntries,
   diagnose,
   tools,
   history,

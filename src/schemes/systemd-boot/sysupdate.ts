@@ -3,6 +3,7 @@
 import { basename } from 'node:path';
 import { InputError, NotModelledError } from '../../base/errors.js';
 import { alignDown } from '../../base/ranges.js';
+import { count } from '../../base/text.js';
 import type { Board } from '../../board/board.js';
 import { runScript } from '../../board/scripts.js';
 import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
@@ -12,10 +13,10 @@ import type { InstallRequest } from '../scheme.js';
 import { compareVersions } from './order.js';
 import type { Target, Written } from './targets.js';
 import { tools } from './tools.js';
-import { type Transfers, transfersOf } from './transfers.js';
-import { DEFAULT_TRIES, type Part, planUpdate, type Update } from './update.js';
+import { DEFAULT_TRIES, FILES_KEPT } from './transfer-files.js';
+import { sysupdateSettingsOf, type Transfers, transfersOf } from './transfers.js';
+import { type Part, planUpdate, type Update } from './update.js';
 
-const FILES_KEPT = 3;
 const KILLED = 137;
 
 const holds = (target: Target, wanted: string): boolean => target.instances().some(({ version }) => version === wanted);
@@ -74,16 +75,23 @@ function apply(
   for (const part of written) part.publish();
 }
 
-function assumeTransfers(board: Board, { entry, roots }: Transfers): void {
-  const root = !roots
-    ? 'no root'
-    : roots.pattern
-      ? `a root labelled ${roots.pattern.prefix}VERSION${roots.pattern.suffix}`
-      : 'the other root';
+function assumeTransfers(board: Board, { entry, roots, files, generated }: Transfers): void {
+  const written = roots ? 1 : 0;
+  if (files && files.partitions !== written) {
+    board.assume({
+      code: 'sysupdate-partitions',
+      message: `The transfer files write ${count(files.partitions, 'partition')}; the update is taken to write ${roots ? 'only the root' : 'none'}.`,
+      fix: 'Name the root with root=PARTLABEL= in the entry. Further partitions, such as those of dm-verity, are not modelled.',
+    });
+  }
+  if (files || generated || board.spec.systemdBoot.sysupdate) return;
+  const root = roots?.pattern
+    ? `a root labelled ${roots.pattern.prefix}VERSION${roots.pattern.suffix}`
+    : 'the other root';
   board.assume({
     code: 'sysupdate-transfers',
-    message: `An update is taken to be installed by systemd-sysupdate, sparing the running version: ${root}, and then the entry ${entry.prefix}VERSION+${DEFAULT_TRIES}-0${entry.suffix}.`,
-    fix: 'Say what your transfer files do with "sysupdate:" under "device:".',
+    message: `No transfer files were found, so systemd-sysupdate is taken to spare the running version, and to write ${roots ? `${root} and then ` : ''}the entry ${entry.prefix}VERSION+${DEFAULT_TRIES}-0${entry.suffix}.`,
+    fix: 'Say what yours do with "sysupdate:" under "device:".',
   });
 }
 
@@ -104,14 +112,8 @@ export function installSystem(board: Board, request: InstallRequest): CommandRes
       throw new CommandFailure(`cannot tell where to install ${system.name}: there is no entry to follow`);
     if (request.fault === 'no-device')
       throw new CommandFailure(`cannot install ${system.name}: there is no such device`);
-    const settings = board.spec.systemdBoot.sysupdate;
-    if (!settings && !transfers.generated) assumeTransfers(board, transfers);
-    apply(
-      board,
-      planUpdate(board, system, request.version, transfers, settings ?? {}),
-      settings ?? {},
-      request,
-      output,
-    );
+    assumeTransfers(board, transfers);
+    const settings = sysupdateSettingsOf(board);
+    apply(board, planUpdate(board, system, request.version, transfers, settings), settings, request, output);
   });
 }

@@ -1,6 +1,8 @@
 // Where an update's parts go. A real device has transfer files that say so; we follow the entry that it came with.
 import { getOrCreate } from '../../base/cache.js';
+import { InputError } from '../../base/errors.js';
 import type { Board, BoardSpec } from '../../board/board.js';
+import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
 import { readUnifiedImage } from '../../bootloader/stubs.js';
 import { splitPath } from '../../disk/fat/volume.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
@@ -8,12 +10,15 @@ import { asPe } from '../../firmware/load-image.js';
 import { findDevice, parseDeviceName } from '../../os/devices.js';
 import { rootParameter } from '../../os/systems/command-line.js';
 import { readKernelMark } from '../../os/systems/generated.js';
+import { rootFiles } from '../../os/systems/root-files.js';
+import { readOsRelease } from '../../os/systems/root-image.js';
 import { choose } from './choice.js';
 import { readConfig } from './config.js';
 import { withoutCounter } from './counter.js';
 import { type Entry, type LoaderView, listEntries } from './entries.js';
 import { initialView, mountedView } from './mounted.js';
 import type { NamePattern } from './targets.js';
+import { readTransferFiles, type TransferFiles } from './transfer-files.js';
 
 export interface Transfers {
   /** The entry that new ones are modelled on, and its command line. */
@@ -23,6 +28,8 @@ export interface Transfers {
   readonly version: string | undefined;
   /** Whether it is one of ours, so that there are no real transfer files to differ from. */
   readonly generated: boolean;
+  /** What the transfer files in its root say. */
+  readonly files: TransferFiles | undefined;
   readonly entry: NamePattern;
   /** For a type 1 entry. */
   readonly kernel: { readonly folder: string; readonly pattern: NamePattern } | undefined;
@@ -78,7 +85,21 @@ function rootsOf(model: Entry, version: string | undefined): Transfers['roots'] 
   return twins.length > 1 ? { numbers: twins, pattern } : undefined;
 }
 
-function deriveTransfers(view: LoaderView | undefined): Transfers | null {
+/** A root that cannot be read has none: the install then says what it assumes. */
+function transferFilesOf(board: Board, model: Entry): TransferFiles | undefined {
+  const named = rootOf(model);
+  for (const place of named ? [named] : placesOf(model.volume.place.disk)) {
+    const osRelease = readOsRelease(place.region);
+    try {
+      if (osRelease) return readTransferFiles(rootFiles(board.linux, place, false), osRelease);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+    }
+  }
+  return undefined;
+}
+
+function deriveTransfers(board: Board, view: LoaderView | undefined): Transfers | null {
   const model = view && choose(listEntries(view).entries, readConfig(view, () => undefined).patterns).chosen;
   if (!model) return null;
   const name = withoutCounter(model.name);
@@ -91,6 +112,7 @@ function deriveTransfers(view: LoaderView | undefined): Transfers | null {
     commandLine: commandLineOf(model),
     version,
     generated: pe !== undefined && readKernelMark(pe) !== undefined,
+    files: transferFilesOf(board, model),
     entry: filePattern(name, version),
     kernel:
       kernelName === undefined ? undefined : { folder: folder.join('/'), pattern: filePattern(kernelName, version) },
@@ -101,4 +123,11 @@ function deriveTransfers(view: LoaderView | undefined): Transfers | null {
 const known = new WeakMap<BoardSpec, Transfers | null>();
 
 export const transfersOf = (board: Board): Transfers | null =>
-  getOrCreate(known, board.spec, () => deriveTransfers(initialView(board))) ?? deriveTransfers(mountedView(board));
+  getOrCreate(known, board.spec, () => deriveTransfers(board, initialView(board))) ??
+  deriveTransfers(board, mountedView(board));
+
+/** What the scenario says goes before what the root's files do. */
+export const sysupdateSettingsOf = (board: Board): SysupdateSettings => ({
+  ...transfersOf(board)?.files?.settings,
+  ...board.spec.systemdBoot.sysupdate,
+});

@@ -14,9 +14,8 @@ import type { Entry } from './entries.js';
 import { listMounted, requireView, runningEntry } from './mounted.js';
 import { compareVersions } from './order.js';
 import { FileTarget, PartitionTarget, type Target, versionIn, writeImage } from './targets.js';
+import { DEFAULT_TRIES } from './transfer-files.js';
 import { programOf, rootOf, type Transfers } from './transfers.js';
-
-export const DEFAULT_TRIES = 3;
 
 export interface Part {
   readonly name: string;
@@ -99,12 +98,12 @@ export function planUpdate(
       catalogue.identifyKernel({ pe, path, volume: entry.volume, cyclic: false }).owners.includes(system.name)
     );
   };
-  const [own] = system.kernel && !kernel ? defineType2(system.kernel, system.name, arch, traits) : [];
+  const [own] = system.kernel && !kernel ? defineType2(system.kernel, system.name, arch, traits).entries : [];
   const version =
     given ??
     versionOf(entries.find(holdsSystem)) ??
     labelled?.instances().find(({ place }) => catalogue.identifyRoot(place).owners.includes(system.name))?.version ??
-    (typeof own === 'object' ? /^[\w.~^-]+/.exec(own.version ?? '')?.[0] : undefined) ??
+    /^[\w.~^-]+/.exec(own?.version ?? '')?.[0] ??
     versionAfter([...entryTarget.instances(), ...(labelled?.instances() ?? [])].map(({ version }) => version));
 
   const root = labelled
