@@ -127,3 +127,18 @@ export function expectRecordedRename({ requests }, device, asRecorded = (sector)
     }
   }
 }
+
+/** Device options for an ESP with a stand-in loader, `/linux.efi` and these files. A bare `.conf` name is an entry. */
+export function espWith(files, options = {}) {
+  const given = Object.entries(files).map(([path, content]) => [
+    path === 'loader.conf' ? 'loader/loader.conf' : /^[^/]*\.conf$/.test(path) ? `loader/entries/${path}` : path,
+    typeof content === 'string' ? { text: content } : content,
+  ]);
+  const loader = `EFI/BOOT/BOOT${options.firmware || options['u-boot'] ? 'AA64' : 'X64'}.EFI`;
+  const all = { [loader]: { is: 'systemd-boot' }, 'linux.efi': { is: 'kernel' }, ...Object.fromEntries(given) };
+  const { roots = [], ...rest } = options;
+  const esp = { type: 'esp', size: '8MiB', 'cluster-size': 512, label: 'ESP', files: all };
+  return { disks: [{ partitions: [esp, ...roots] }], ...rest };
+}
+
+export const LINUX = 'linux /linux.efi\n';
