@@ -34,7 +34,7 @@ function settings(board: Board): Remedy[] {
 
 function unsimulated(invariant: string, written: readonly string[]): string | undefined {
   if (written.some((subject) => subject.endsWith(' GPT'))) {
-    return 'systemd-sysupdate rewrites the partition table, and U-Boot repairs no GPT: put `gpt` on the kernel command line, and repair the table at each start.';
+    return 'Put `gpt` on the kernel command line, so that Linux reads the backup table: systemd-sysupdate rewrites the GPT, and this firmware does not repair it.';
   }
   const renames = invariant === 'entry-stays' || written.some((subject) => /\+\d+(-\d+)?\.(efi|conf)$/i.test(subject));
   return renames

@@ -123,7 +123,7 @@ function* checkFirmware({ settings: { profile } }: Board, entries: readonly Entr
     yield warning(
       'watchdog-off',
       message,
-      'Have the firmware start a watchdog (--own-watchdog), and put panic=10 on the command line.',
+      'Have the firmware start a watchdog (the trait own-watchdog), and put panic=10 on the command line.',
     );
   }
 }
