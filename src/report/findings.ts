@@ -13,8 +13,8 @@ const FAULTS = { none: '', torn: ', sampled, with a torn sector', reordered: ', 
 export const findingPlace = (finding: Finding): string =>
   `step ${finding.step} (${finding.stepText}), ${cutRange(finding)}${FAULTS[finding.fault]}`;
 
-export const findingHeading = ({ title, invariant, known }: Finding): string =>
-  `${title} [${invariant}${known ? ', known' : ''}]`;
+export const findingHeading = ({ title, invariant, known }: Finding, number?: number): string =>
+  `${number ? `${number}. ` : ''}${title} [${invariant}${known ? ', known' : ''}]`;
 
 function listSteps({ steps }: Finding): string {
   const shown = steps.slice(-MOST_STEPS_SHOWN).map(({ number, text }) => `(${number}) ${text}`);
@@ -23,9 +23,11 @@ function listSteps({ steps }: Finding): string {
   );
 }
 
-export function findingFacts(finding: Finding): [string, string][] {
+/** With `all` the findings, a fix that an earlier one has is not spelt out again. */
+export function findingFacts(finding: Finding, all: readonly Finding[] = []): [string, string][] {
   const { file, cycle, step, stepText, window, writing, written, onDisk, laterCuts, result, fix, scenario, image } =
     finding;
+  const first = all.findIndex((other) => other.fix === fix);
   const facts: [string, string | undefined][] = [
     ['In', `${file}: ${cycle}`],
     ['Steps', listSteps(finding)],
@@ -37,7 +39,7 @@ export function findingFacts(finding: Finding): [string, string][] {
       `during the recovery's "${cut.during}", ${cutRange(cut)}`,
     ]),
     ['Then', result],
-    ['Fix', fix],
+    ['Fix', first < 0 || all[first] === finding ? fix : `The same as for finding ${first + 1}.`],
     ['Scenario', scenario],
     ['Image', image],
   ];

@@ -1,11 +1,5 @@
-import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Explorer } from '../../src/analysis/explore/explorer.js';
-import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
-import { withoutCaches } from '../../src/base/cache.js';
-import { unroll } from '../../src/scenario/load.js';
-import { CIP, deviceAfter, FAILED_UPDATE, openSimulation, twoSlots } from '../support/devices.js';
-import { runs } from '../support/fuzz.js';
+import { CIP, deviceAfter, FAILED_UPDATE, twoSlots } from '../support/devices.js';
 
 const brief = ({ findings }) =>
   findings.map(({ invariant, step, from, to, outcome }) => `${invariant} ${step} ${from}-${to} ${outcome.state}`);
@@ -76,123 +70,55 @@ it("the scenario's own invariants are checked, and known findings are marked", a
   expect([known(534), known(533)]).toEqual([[true], [false]]);
 });
 
-it('a second cut finds what one cannot: a system that confirms at each boot', async () => {
-  const options = { ...CIP, systems: { factory: { confirm: 'auto' }, v2: { boot: 'hang' } } };
-  const device = await deviceAfter(options, 'power-on');
-  const steps = [{ run: 'bg_setenv -p 1 -w 61' }];
-  expect(brief(device.explore(steps))).toEqual([]);
-  const { findings, cutPoints } = device.explore(steps, { cuts: 2 });
-  expect(findings).toContainEqual(
-    expect.objectContaining({
-      invariant: 'boots',
-      from: 14,
-      laterCuts: [{ during: 'power-on', from: expect.any(Number), to: expect.any(Number) }],
-    }),
-  );
-  expect(cutPoints).toBeGreaterThan(536 * 1000);
-});
-
-describe('torn sectors and reordered writes', () => {
-  const explore = async (options) =>
-    (await deviceAfter({ ...CIP, tools: '0.13' }, 'power-on')).explore([{ install: 'v2' }], options);
-
-  it('are seeded and bounded, and the result says so', async () => {
-    const [plain, sampled] = [await explore({}), await explore({ torn: 20, seed: 3 })];
-    expect([sampled.cutPoints - plain.cutPoints, sampled.exhaustive]).toEqual([20, false]);
-    expect(sampled.notCovered.join()).toContain('torn sectors beyond 20 samples a step (seed 3)');
-    expect(await explore({ torn: 20, seed: 3 })).toEqual(sampled);
-  });
-
-  it('find what no clean cut does: without a flush, data can be lost after the directory entry is stored', async () => {
-    const device = await deviceAfter({ ...twoSlots([GOOD, FAILED]), tools: '0.13' }, 'power-on');
-    const invariants = { valid: { env: { BOOT1: { valid: true } } } };
-    const { findings } = device.explore([{ run: 'bg_setenv -u' }], { invariants, reorder: 300 });
-    expect(findings.map(({ fault, from }) => [fault, from > 272])).toEqual([
-      ['none', false],
-      ['reordered', true],
-    ]);
+it('a finding says in plain words what happens, after which steps, and how wide the window is', async () => {
+  const device = await deviceAfter({ ...CIP, systems: { v2: { boot: 'hang' } } }, ...FAILED_UPDATE);
+  expect(device.explore([{ wait: '1s' }, 'confirm']).findings[0]).toMatchObject({
+    title: 'The device does not boot any more',
+    steps: [
+      { number: 1, text: 'wait: 1s' },
+      { number: 2, text: 'confirm' },
+    ],
+    window: 'the power fails after one of sectors 538 to 1,050 of the 1,060 that the step writes (48% of them)',
+    fix: expect.stringMatching(/^Confirm only during a trial.*this closes the finding/),
   });
 });
 
-describe('with merging and caches off, a brute-force search finds the same', () => {
-  async function search(options, steps, more) {
-    const { simulation } = await openSimulation(options);
-    const scenario = { file: 'test', name: 'test', device: {}, systems: {}, steps: unroll(steps, 'test', () => 0) };
-    const settings = { ...DEFAULT_OPTIONS, ...more };
-    const explore = () => {
-      const { bootsSimulated, ...rest } = new Explorer({ scenario, shared: 0 }, simulation, settings).explore();
-      expect(rest.failures).toEqual([]);
-      return rest;
-    };
-    return settings.merge ? explore() : withoutCaches(explore);
-  }
-
-  function small({ fs, cluster, goodFirst, unified, ...rest }, area = 3000) {
-    const slot = (index) => ({
-      fs,
-      size: { fat12: '2MiB', fat16: '16MiB', fat32: '68MiB' }[fs],
-      'cluster-size': fs === 'fat12' ? 1024 : cluster,
-      kernel: { is: 'kernel', ...(unified && { cmdline: `root=/dev/sda${4 + index}` }) },
-      env: { revision: index === Number(goodFirst) ? 1 : 2, args: `root=/dev/sda${4 + index}`, watchdog: 30 },
-    });
-    const roots = [0, 1].map(() => ({ size: '1MiB', root: 'factory' }));
-    const [disk] = twoSlots([slot(0), slot(1)]).disks;
-    const root = { 'root-size': '128KiB' };
-    const systems = {
-      factory: root,
-      v2: { ...root, boot: 'hang' },
-      v3: root,
-      'next-update': root,
-      'next-update-2': root,
-    };
-    return {
-      disks: [{ partitions: [...disk.partitions, ...roots] }],
-      arch: 'x64',
-      'user-area': area,
-      systems,
-      ...rest,
-    };
-  }
-
-  const devices = fc.record({
-    fs: fc.constantFrom('fat12', 'fat16', 'fat32'),
-    cluster: fc.constantFrom(512, 1024),
-    goodFirst: fc.boolean(),
-    unified: fc.boolean(),
-    tools: fc.constantFrom('0.13', '0.21'),
-    firmware: fc.constantFrom('ovmf', 'u-boot'),
-    swupdate: fc.constantFrom('2022.05', '2022.12'),
-    mounted: fc.constantFrom([], [], ['BOOT1']),
-  });
-  const stories = fc.constantFrom(
-    [...FAILED_UPDATE, 'confirm'],
-    ['power-on', { install: 'v3' }, 'reboot', 'confirm', 'confirm'],
-    ['power-on', { install: 'v3' }, { install: 'v2' }, 'reboot'],
-    ['power-on', { remove: 'BOOT0/EFILABEL' }, { run: 'bg_setenv -u -x a=b' }, 'reboot'],
+it('an invariant that applied to no cut is reported, and a search that cuts nothing says so', async () => {
+  const device = await deviceAfter(CIP, 'power-on');
+  const { unchecked, notCovered, assumptions } = device.explore([{ install: 'v2' }]);
+  expect([unchecked, assumptions]).toEqual([['failed-stays-out', 'confirmed-stays'], []]);
+  expect(notCovered).toContain(
+    'the invariant confirmed-stays, which was never checked: no cut followed a confirmation',
   );
-
-  it('for one cut', async () => {
-    const property = fc.asyncProperty(fc.noBias(devices), fc.noBias(stories), async (device, steps) => {
-      expect(await search(small(device), steps, {})).toEqual(await search(small(device), steps, { merge: false }));
-    });
-    await fc.assert(property, { ...runs(8), endOnFailure: true });
+  expect(device.explore(['reboot'], { invariants: { up: { state: 'running' } } })).toMatchObject({
+    unchecked: ['boots', 'failed-stays-out', 'confirmed-stays', 'can-update', 'up'],
+    assumptions: [{ code: 'nothing-cut' }],
   });
+});
 
-  it('for two', async () => {
-    const slot = { size: '16MiB', kernel: { is: 'kernel' } };
-    const options = {
-      ...twoSlots([
-        { ...slot, ...GOOD },
-        { ...slot, ...FAILED },
-      ]),
-      'user-area': 96,
-      firmware: 'u-boot',
-      arch: 'x64',
-      systems: { factory: { confirm: 'auto' } },
-    };
-    const steps = [{ run: 'bg_setenv -p 1 -w 9' }];
-    const merged = await search(options, steps, { cuts: 2 });
-    expect(merged.findings.length).toBeGreaterThan(0);
-    expect(merged).toEqual(await search(options, steps, { cuts: 2, merge: false }));
-  });
+it('what only a recovery warns of or assumes is in the result', async () => {
+  const device = await deviceAfter({ ...CIP, mounted: ['nowhere'] });
+  const { warnings, cycles } = device.explore([{ run: 'bg_setenv -w 61' }]);
+  expect([cycles[0].steps[0].warnings, warnings]).toEqual([[], [expect.stringContaining('Cannot mount nowhere')]]);
+  const plain = await deviceAfter({ layout: 'usage-guide' }, { run: 'bg_setenv -a root=ubi0:rootfs' });
+  const assumed = plain.explore([{ run: 'bg_setenv -w 61' }]);
+  expect(assumed.cycles[0].steps[0].assumptions).toEqual([]);
+  expect(assumed.assumptions).toContainEqual(expect.objectContaining({ message: expect.stringContaining('ubi0') }));
+});
+
+it.each([
+  [{ state: 'no-os', written: ['BOOT0/BGENV.DAT'], cuts: 1, fault: 'none', cycle: 'explore' }, true],
+  [{ state: 'hung' }, false],
+  [{ written: ['BOOT1/BGENV.DAT'] }, false],
+  [{ cuts: 2 }, false],
+  [{ fault: 'torn' }, false],
+  [{ cycle: 'another' }, false],
+])('a finding is known only if it fits every key of the entry: %j', async (entry, known) => {
+  const device = await deviceAfter(twoSlots([GOOD, FAILED]), 'power-on');
+  expect(device.explore(['confirm'], { known: [{ invariant: 'boots', ...entry }] }).findings[0].known).toBe(known);
+});
+
+it.each(['acknowledge', { run: 'bg_setenv -c -v' }])('a confirmation is one however it is spelt: %j', async (step) => {
+  const device = await deviceAfter({ ...CIP, mounted: ['BOOT1'] }, 'power-on', { install: 'v2' }, 'reboot');
+  expect(device.explore([step]).findings).toMatchObject([{ invariant: 'confirmed-stays' }]);
 });

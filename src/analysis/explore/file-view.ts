@@ -76,6 +76,7 @@ export class FileView {
   readonly clustersInUse = new RangeSet();
   /** Equal for two volumes with the same names, sizes and attributes. Undefined unless every chain is sound. */
   readonly listing: string | undefined;
+  private readonly held = new Map<FilePart, boolean>();
   private readonly free = new Map<number, number>();
 
   private readonly volume: FatVolume;
@@ -130,7 +131,7 @@ export class FileView {
   }
 
   holds(part: FilePart): boolean {
-    return this.gather(this.extentsOf(part)).equals(part.data);
+    return getOrCreate(this.held, part, () => this.gather(this.extentsOf(part)).equals(part.data));
   }
 
   private gather(extents: readonly Range[]): Bytes {

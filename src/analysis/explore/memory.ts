@@ -12,6 +12,9 @@ import type { Ending, RecoveryPlan } from './recovery.js';
 /** Far more than a search of every order needs, and still a few hundred megabytes. */
 const MOST_KEPT = 30_000;
 
+/** A longer stretch is a root. One that comes from elsewhere is taken to differ, which at worst costs a recovery. */
+const MOST_COMPARED = 256 * 1024;
+
 export type Traces = ReadonlyMap<Disk, ReadTrace>;
 
 /** A recovery that no further cut falls into. */
@@ -30,6 +33,7 @@ export interface Recalled extends Pick<Simulated, 'ending' | 'traces'> {
 /** What a recovery rests on: for each view that counts, the parts of files that it read; elsewhere, bytes. */
 interface Entry extends Simulated {
   readonly files: readonly (readonly FilePart[] | undefined)[];
+  readonly stretches: readonly { readonly disk: Disk; readonly start: number; readonly data: Bytes }[];
 }
 
 const variableKeys = new WeakMap<object, string>();
@@ -47,14 +51,17 @@ export function keyOfPlatform(board: Board): string {
   return `${board.disks.map(({ index }) => index)}/${phase}/${schemeOf(board).describeState(board)}`;
 }
 
-function agrees({ contents, size }: Disk, { base, read }: ReadTrace): boolean {
-  if (contents === base) return true;
-  for (const { start, end } of read.within(0, size)) {
-    if (contents.rangesBySource(base, false, start, end).length === 0) continue;
-    if (!contents.slice(start, end - start).equals(base.slice(start, end - start))) return false;
-  }
-  return true;
+/** The bytes of each disk that a recovery read, the longest stretches first. */
+function stretchesOf(traces: Traces): Entry['stretches'] {
+  return [...traces]
+    .flatMap(([disk, { base, read }]) =>
+      read.within(0, base.size).map(({ start, end }) => ({ disk, start, data: base.slice(start, end - start) })),
+    )
+    .sort((a, b) => b.data.size - a.data.size);
 }
+
+const isThere = ({ disk: { contents }, start, data }: Entry['stretches'][number]): boolean =>
+  contents.holds(start, data) || (data.size <= MOST_COMPARED && contents.slice(start, data.size).equals(data));
 
 function without({ base, read }: ReadTrace, holes: readonly Range[]): ReadTrace {
   const rest = new RangeSet();
@@ -82,11 +89,11 @@ function toEntry(simulated: Simulated, views: readonly FileView[]): Entry {
     );
     return [disk, without(trace, holes)];
   });
-  return { ...simulated, traces: new Map(traces), files };
+  return { ...simulated, traces: new Map(traces), files, stretches: stretchesOf(new Map(traces)) };
 }
 
-function fits({ traces, files, written }: Entry, views: readonly FileView[]): boolean {
-  for (const [disk, trace] of traces) if (!agrees(disk, trace)) return false;
+function fits({ stretches, files, written }: Entry, views: readonly FileView[]): boolean {
+  if (!stretches.every(isThere)) return false;
   return views.every(
     (view, at) => !files[at] || (files[at].every((part) => view.holds(part)) && isAmple(view, written)),
   );

@@ -23,7 +23,7 @@ export const diskLayouts = (disks: readonly DiskLayout[]): Markup[] =>
       table,
       partitions,
     }) => html`<p class="soft">${name}: ${formatSize(size)}, ${table === 'none' ? 'no table' : table.toUpperCase()}</p>
-<div class="bar">${partitions.map(
+<div class="bar disk">${partitions.map(
       (part) =>
         html`<div class="partition${part.fileSystem && ' fat'}" style="${growth(part.size / 2 ** 20)}"><b>${part.number} ${part.efiLabel || part.fatLabel || part.name}</b><br>${formatSize(part.size)} ${part.fileSystem ?? part.type}</div>`,
     )}</div>`,
@@ -31,10 +31,10 @@ export const diskLayouts = (disks: readonly DiskLayout[]): Markup[] =>
 
 const envKey = ({ volume }: EnvSummary): string => `${volume.disk}/${volume.partition}`;
 
-function envCell(env: EnvSummary | undefined): Markup {
+function envCell(env: EnvSummary | undefined, label: string | undefined): Markup {
   if (!env || env.problem)
-    return html`<td class="short bad">${env?.problem ? ENV_PROBLEMS[env.problem].replace(/^(is|has a) /, '') : 'none'}</td>`;
-  return html`<td class="short" title="${env.kernel} ${env.args}">rev ${env.revision} <b class="${STATE_COLOURS[env.ustate]}">${env.ustate}</b>${env.inProgress > 0 && html`<br>in progress`}</td>`;
+    return html`<td class="short bad" data-label="${label}">${env?.problem ? ENV_PROBLEMS[env.problem].replace(/^(is|has a) /, '') : 'none'}</td>`;
+  return html`<td class="short" data-label="${label}" title="${env.kernel} ${env.args}">rev ${env.revision} <b class="${STATE_COLOURS[env.ustate]}">${env.ustate}</b>${env.inProgress > 0 && html`<br>in progress`}</td>`;
 }
 
 const bootStory = (boot: Boot): Markup =>
@@ -44,11 +44,17 @@ export function timeline(all: readonly StepResult[]): Markup {
   const steps = all.slice(-MOST_STEPS_SHOWN);
   const envs = steps.flatMap((step) => step.envs);
   const columns = unique(envs.map(envKey));
+  const labelOf = (key: string): string | undefined => envs.find((env) => envKey(env) === key)?.volume.label;
   const row = ({ number, text, sectors, command, boots, warnings, state, envs: own }: StepResult): Markup => html`<tr>
 <td class="soft">${number}</td><td class="step"><code>${text}</code></td>
-<td>${boots.map(bootStory)}${command && html`<pre class="${command.exit ? 'bad' : 'soft'}">${command.stdout}${command.stderr}</pre>`}${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}${sectors > 0 && html`<span class="soft">${count(sectors, 'sector')} written</span>`}</td>
-<td class="short">${state}</td>${columns.map((key) => envCell(own.find((env) => envKey(env) === key)))}</tr>`;
+<td class="wide">${boots.map(bootStory)}${command && html`<pre class="${command.exit ? 'bad' : 'soft'}">${command.stdout}${command.stderr}</pre>`}${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}${sectors > 0 && html`<span class="soft">${count(sectors, 'sector')} written</span>`}</td>
+<td class="short" data-label="State">${state}</td>${columns.map((key) =>
+    envCell(
+      own.find((env) => envKey(env) === key),
+      labelOf(key),
+    ),
+  )}</tr>`;
   return html`${all.length > steps.length && html`<p class="soft">The last ${steps.length} of ${count(all.length, 'step')}.</p>`}
-<table><tr><th>#</th><th>Step</th><th>What happens</th><th>State</th>${columns.map((key) => html`<th>${envs.find((env) => envKey(env) === key)?.volume.label}</th>`)}</tr>
+<table><tr><th>#</th><th>Step</th><th>What happens</th><th>State</th>${columns.map((key) => html`<th>${labelOf(key)}</th>`)}</tr>
 ${steps.map(row)}</table>`;
 }

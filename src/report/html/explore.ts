@@ -18,9 +18,9 @@ const HEALTHY_COLOURS = 4;
 const withCode = (text: string): (Markup | string)[] =>
   text.split('`').map((part, index) => (index % 2 === 1 ? html`<code>${part}</code>` : part));
 
-const findingCard = (finding: Finding): Markup =>
-  html`<div class="card finding${finding.known && ' known'}"><b>${findingHeading(finding)}</b>
-<dl>${findingFacts(finding).map(([heading, text]) => html`<dt>${heading}</dt><dd>${withCode(text)}</dd>`)}</dl></div>`;
+const findingCard = (finding: Finding, all: readonly Finding[] = []): Markup =>
+  html`<div class="card finding${finding.known && ' known'}"><b>${findingHeading(finding, all.indexOf(finding) + 1)}</b>
+<dl>${findingFacts(finding, all).map(([heading, text]) => html`<dt>${heading}</dt><dd>${withCode(text)}</dd>`)}</dl></div>`;
 
 class CutMap {
   private readonly systems: (string | null)[];
@@ -42,11 +42,11 @@ class CutMap {
       id: `range-${this.panels++}`,
       findings: range.findings.map((index) => this.exploration.findings[index] as Finding),
     }));
-    return html`<tr><td class="soft">${number}</td><td class="step"><code>${text}</code><br><span class="soft">${count(sectors, 'sector')}</span></td><td>
+    return html`<tr><td class="soft">${number}</td><td class="step"><code>${text}</code><br><span class="soft">${count(sectors, 'sector')}</span></td><td class="wide">
 <div class="bar">${ranges.map(({ range, id, findings }) => this.button(range, id, findings))}</div>
 ${ranges.map(
   ({ range, id, findings }) =>
-    html`<div id="${id}" hidden>${findings.length > 0 ? findings.map(findingCard) : html`<div class="card fine">After ${cutRange(range)}, ${range.outcome.system} runs and every invariant holds.</div>`}</div>`,
+    html`<div id="${id}" hidden>${findings.length > 0 ? findings.map((finding) => findingCard(finding)) : html`<div class="card fine">After ${cutRange(range)}, ${range.outcome.system} runs and every invariant holds.</div>`}</div>`,
 )}</td></tr>`;
   }
 
@@ -70,7 +70,7 @@ export function exploreHtml(exploration: Exploration, subject: string): string {
     `Power cuts: ${subject}`,
     html`<p class="${isClean(exploration) ? 'good' : 'bad'}">${searchSummary(exploration)}</p>${failures.map((failure) => html`<p class="bad">${failure}</p>`)}
 <p class="soft">Not covered: ${notCovered.join('; ')}.</p>${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}
-${findings.length > 0 && html`<h2>Findings</h2>${findings.map(findingCard)}`}
+${findings.length > 0 && html`<h2>Findings</h2>${findings.map((finding) => findingCard(finding, findings))}`}
 ${assumptions.length > 0 && html`<h2>Assumptions</h2>${assumptionCards(assumptions)}`}
 ${cycles.length > 0 && html`<h2>Every cut</h2>${map.legend()}`}
 ${cycles.map(({ name, steps }) => html`<h3>${name}</h3><table>${steps.filter(({ cuts }) => cuts.length > 0).map((step) => map.step(step))}</table>`)}

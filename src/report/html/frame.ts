@@ -29,6 +29,18 @@ td:first-child { width: 2.5em; } td:first-child, .short { white-space: nowrap; }
 .card { background: var(--card); border-left: 4px solid var(--bad); border-radius: 6px; padding: 8px 14px; margin: 8px 0; }
 .card.known { border-color: var(--warn); } .card.fine { border-color: var(--good); }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: 2px 14px; margin: 4px 0 0; } dt { color: var(--soft); } dd { margin: 0; }
+dd code { background: var(--paper); border-radius: 4px; padding: 1px 4px; }
+.bar.disk { flex-wrap: wrap; } .bar > .partition { flex-basis: auto; }
+@media (max-width: 640px) {
+  body { padding: 14px; font-size: 15px; } h1 { font-size: 19px; } details, .card { padding: 8px 10px; }
+  dl { display: block; } dt { margin-top: 6px; font-size: 13px; }
+  table, tbody { display: block; } tr:has(th) { display: none; }
+  tr { display: flex; flex-wrap: wrap; gap: 2px 14px; border-top: 1px solid var(--line); padding: 8px 0; }
+  td { border: 0; padding: 0; } td:first-child { width: 1.4em; } td:empty { display: none; }
+  .step { width: calc(100% - 1.4em - 15px); font-weight: 600; } .wide { width: 100%; }
+  td[data-label]::before { content: attr(data-label) ' '; color: var(--soft); }
+  .bar { flex-wrap: wrap; } .bar > .cut { flex-basis: auto; min-height: 34px; }
+}
 `;
 
 const SCRIPT = `

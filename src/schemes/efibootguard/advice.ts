@@ -6,7 +6,7 @@ import { type Advice, examplePath, type Remedy } from '../advice.js';
 
 const GUARD: Remedy = {
   text:
-    'Refuse an update until the last one is confirmed: put examples/pre-install.sh into the bundle, and this into sw-description: ' +
+    "Refuse an update until the last one is confirmed: put ebgsim's examples/pre-install.sh into the bundle, and this into sw-description: " +
     '`scripts: ({ filename = "pre-install.sh"; type = "preinstall"; });`.',
   device: { 'pre-install': { hostPath: examplePath('pre-install.sh') } },
 };
@@ -49,7 +49,7 @@ function settings({ spec, timeline }: Board, { swupdate = '' }): Remedy[] {
 export const advice: Advice = {
   confirmOnTrial: {
     text:
-      'Confirm only during a trial, as examples/confirm.sh does: ' +
+      "Confirm only during a trial, as ebgsim's examples/confirm.sh does: " +
       '`if [ "$(bg_printenv -c -o ustate -r)" = USTATE=2 ]; then bg_setenv -c; fi`. ' +
       'A rollback needs no confirming: the next update clears it.',
     script: examplePath('confirm.sh'),
