@@ -5,7 +5,7 @@ import { explore as exploreCycles } from '../../src/analysis/explore/explore.js'
 import { Explorer } from '../../src/analysis/explore/explorer.js';
 import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
 import { withoutCaches } from '../../src/base/cache.js';
-import { unroll } from '../../src/scenario/load.js';
+import { unroll } from '../../src/scenario/unroll.js';
 import { CIP, deviceAfter, FAILED_UPDATE, openSimulation, twoSlots } from '../support/devices.js';
 import { runs } from '../support/fuzz.js';
 

@@ -1,6 +1,6 @@
 // A cut in plain words.
 
-import { unique } from '../../base/text.js';
+import { grouped, unique } from '../../base/text.js';
 import type { Device, Recording } from '../../device/device.js';
 import type { Purpose } from '../../disk/disk.js';
 import type { Cut } from '../../disk/write-log.js';
@@ -17,9 +17,8 @@ export const subjectsWritten = (recording: Recording, from: number, to: number):
 /** When the power must fail, and how likely that is. */
 export function describeWindow({ sectors }: Recording, { after, torn, lost }: Cut, to: number): string {
   if (sectors === 0 || after > sectors) return 'the power fails after the step has finished';
-  const number = (amount: number): string => amount.toLocaleString('en-US');
-  const range = after === to ? `sector ${number(to)}` : `one of sectors ${number(after)} to ${number(to)}`;
-  const place = `the power fails after ${range} of the ${number(sectors)} that the step writes`;
+  const range = after === to ? `sector ${grouped(to)}` : `one of sectors ${grouped(after)} to ${grouped(to)}`;
+  const place = `the power fails after ${range} of the ${grouped(sectors)} that the step writes`;
   if (torn || lost)
     return `${place}, and ${torn ? 'the next sector is torn' : 'the drive has stored them out of order'}`;
   const percent = (100 * (to - after + 1)) / sectors;
