@@ -5,7 +5,7 @@ import { FormatError } from '../../base/errors.js';
 import { SECOND } from '../../base/units.js';
 import { Disk } from '../../disk/disk.js';
 import { readGeometry } from '../../disk/fat/geometry.js';
-import { initialContents, type Place } from '../../disk/partition-table.js';
+import { initialContents, type Place, readPartitionTable } from '../../disk/partition-table.js';
 import { blockDevices, findDevice, hasTag, parseDeviceName } from '../devices.js';
 import type { Linux } from '../linux.js';
 import type { Catalogue, KernelIdentity, RootIdentity } from './catalogue.js';
@@ -46,6 +46,12 @@ const standsInFor = (root: RootIdentity, uuid: string): boolean =>
   root.stated.includes(uuid) || (root.generated && imageUuidIn(root) === uuid);
 
 const isUnreadable = (root: RootIdentity): boolean => root.state === 'whole' && !root.osRelease;
+
+/** Seen on Linux 6.1: without the parameter `gpt`, it does not go on to the backup where the primary GPT is damaged. */
+function hidesPartitions(disk: Disk, commandLine: string): boolean {
+  const table = readPartitionTable(disk);
+  return table.kind === 'gpt' && table.primary.damage !== undefined && !/(^|\s)gpt(\s|$)/.test(commandLine);
+}
 
 export class RootSearch {
   private readonly places: readonly Place[];
@@ -98,6 +104,8 @@ export class RootSearch {
     const { state, problem, format, generated } = identity;
     const name = (): string => this.linux.nameOf(place);
     const refuse = (why: string): RootChoice => panic(`its root in ${name()} does not mount: ${why}`);
+    if (hidesPartitions(place.disk, this.kernel.commandLine))
+      return this.missing('Linux finds no partition, because the primary GPT is damaged', uuid);
     if (state === 'blank')
       return panic(`its root is missing: ${name()} is empty`, uuid === undefined ? 0 : INITRAMFS_PATIENCE);
     if (state === 'damaged')
@@ -136,8 +144,13 @@ export class RootSearch {
     if ((place || byTag || candidates.length === 0) && this.carriesNoRoot())
       return unidentified(assumptions.rootAbsent());
     if (choice) return choice;
-    const reason = `its root is missing: there is no ${device}`;
-    if (request.uuid !== undefined) return panic(reason, INITRAMFS_PATIENCE);
+    return this.missing(`there is no ${device}`, request.uuid, byTag);
+  }
+
+  private missing(cause: string, uuid: string | undefined, byTag = false): RootChoice {
+    const { kernel } = this;
+    const reason = `its root is missing: ${cause}`;
+    if (uuid !== undefined) return panic(reason, INITRAMFS_PATIENCE);
     // `rootwait` is the kernel's own, and means nothing once an initramfs runs.
     const wait = kernel.initramfs || byTag ? 0 : rootWait(kernel.commandLine);
     return wait === Infinity
