@@ -81,8 +81,13 @@ export class Bytes {
 
   /** Takes over `buffer`, which must not change afterwards. Small ones that are equal get one key, so caches hit. */
   static of(buffer: Buffer): Bytes {
-    const wrap = (): Bytes => Bytes.from(new BufferSource(buffer), buffer.length);
-    return buffer.length > LARGEST_SHARED ? wrap() : smallValues.get(buffer.toString('latin1'), wrap);
+    if (buffer.length > LARGEST_SHARED) return Bytes.ofUnique(buffer);
+    return smallValues.get(buffer.toString('latin1'), () => Bytes.ofUnique(buffer));
+  }
+
+  /** The same with a key of its own, for what is not worth looking up. */
+  static ofUnique(buffer: Buffer): Bytes {
+    return Bytes.from(new BufferSource(buffer), buffer.length);
   }
 
   static zeros(size: number): Bytes {
@@ -151,8 +156,10 @@ export class Bytes {
     const end = Math.min(this.size, offset + data.size);
     if (end <= offset) return;
     this.knownKey = undefined;
+    const index = firstEndingAfter(spans, offset);
+    if (this.swap(index, offset, data)) return;
     // The neighbours take part, since the new bytes may continue them.
-    const first = firstEndingAfter(spans, offset - 1);
+    const first = index > 0 && (spans[index] as Span).start === offset ? index - 1 : index;
     let last = first;
     while (last + 1 < spans.length && (spans[last] as Span).end <= end) last++;
     const middle: Span[] = [];
@@ -164,6 +171,17 @@ export class Bytes {
       for (let index = 0; index < replaced; index++) spans[first + index] = middle[index] as Span;
     else if (middle.length < MOST_ARGUMENTS) spans.splice(first, replaced, ...middle);
     else this.spans = spans.slice(0, first).concat(middle, spans.slice(last + 1));
+  }
+
+  /** The usual write: one piece takes the place of another, and has nothing to do with its neighbours. */
+  private swap(index: number, offset: number, data: Bytes): boolean {
+    const { spans } = this;
+    const { start, end } = spans[index] as Span;
+    if (data.spans.length !== 1 || start !== offset || end !== offset + data.size) return false;
+    const { source, shift } = data.spans[0] as Span;
+    if (source === ZEROS || spans[index - 1]?.source === source || spans[index + 1]?.source === source) return false;
+    spans[index] = { start, end, source, shift: shift - offset };
+    return true;
   }
 
   /** Cut, or filled with zeros, to `size`. */

@@ -34,6 +34,8 @@ export class FatEditor {
   private freeCount = UNKNOWN;
   /** Linux searches on from here; without an FSInfo sector it starts anew, just after cluster 2, at each mount. */
   private lastAllocated = FIRST_CLUSTER;
+  /** More clusters are about to be allocated. */
+  private isGrowing = false;
 
   constructor(
     readonly volume: FatVolume,
@@ -75,6 +77,7 @@ export class FatEditor {
   grow(runs: Run[], size: number, afterChange?: () => void): void {
     const wanted = Math.ceil(size / this.volume.geometry.clusterSize);
     for (let held = runs.reduce((sum, { count }) => sum + count, 0); held < wanted; held++) {
+      this.isGrowing = held + 1 < wanted;
       const cluster = this.allocate();
       afterChange?.();
       const last = runs[runs.length - 1];
@@ -109,7 +112,7 @@ export class FatEditor {
   /** Writes the changed sectors to the first table, then to each mirror. */
   writeTable(): void {
     const { fatStart, fatSize, fatCount } = this.volume.geometry;
-    const changes = this.table.takeChanges();
+    const changes = this.table.takeChanges(this.isGrowing);
     for (let copy = 0; copy < fatCount; copy++) {
       for (const { offset, data } of changes) this.put(fatStart + copy * fatSize + offset, data, this.tablePurpose);
     }

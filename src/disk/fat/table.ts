@@ -67,14 +67,14 @@ export class AllocationTable {
   }
 
   /** The sectors changed since the last call, in the order in which they were first changed. */
-  takeChanges(): { offset: number; data: Bytes }[] {
+  takeChanges(soonReplaced: boolean): { offset: number; data: Bytes }[] {
     const { changed } = this;
     this.changed = [];
     return changed.map((number) => {
       this.isChanged[number] = false;
       const copy = Buffer.allocUnsafe(this.geometry.sectorSize);
       copy.set(this.sectors[number] as Buffer);
-      return { offset: number * copy.length, data: Bytes.of(copy) };
+      return { offset: number * copy.length, data: soonReplaced ? Bytes.ofUnique(copy) : Bytes.of(copy) };
     });
   }
 
