@@ -32,7 +32,7 @@ function formatTimeLeft(milliseconds: number): string {
   return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
-export function startProgress(label: string, now = (): number => performance.now()): Progress {
+export function startProgress(label: string, now = Date.now): Progress {
   const started = now();
   let due = started + QUIET_FOR;
   let drawnOn: Terminal | undefined;

@@ -5,7 +5,6 @@ import { once } from 'node:events';
 import { closeSync, constants, openSync, realpathSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { startProgress } from '../base/progress.js';
 import { onFile } from './system-calls.js';
 
@@ -43,7 +42,7 @@ async function lock(name: string, path: string): Promise<Unlock> {
       return unlock;
     }
     progress.update(undefined);
-    await sleep(pause);
+    await new Promise((resume) => setTimeout(resume, pause));
   }
 }
 

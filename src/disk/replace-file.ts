@@ -1,7 +1,6 @@
 // Writes a file beside its target and then renames it, so that it appears whole or not at all.
 import { closeSync, ftruncateSync, openSync, readdirSync, realpathSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { setImmediate as letSignalsIn } from 'node:timers/promises';
 import { Bytes } from '../base/bytes.js';
 import { getOrCreate } from '../base/cache.js';
 import { InputError } from '../base/errors.js';
@@ -103,7 +102,8 @@ export async function replaceLargeFile(path: string, data: Bytes): Promise<void>
       const { done, value } = onFile(path, 'write', () => steps.next());
       if (done) return;
       progress.update(value);
-      await letSignalsIn();
+      // Lets signals in.
+      await new Promise(setImmediate);
     }
   } finally {
     abandon();

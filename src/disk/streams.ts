@@ -1,6 +1,5 @@
 // Standard input and other pipes. They can be read only once and in order, so they are copied to a temporary file.
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
-import { isatty } from 'node:tty';
 import type { Bytes } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
 import { startProgress } from '../base/progress.js';
@@ -41,7 +40,8 @@ function drain(descriptor: number, name: string): Bytes {
 
 function openStream(path: string): Bytes {
   if (isStandardInput(path)) {
-    if (isatty(0)) throw new InputError(`${path}: standard input is a terminal; pipe an image in, or name a file`);
+    if (process.getBuiltinModule('node:tty').isatty(0))
+      throw new InputError(`${path}: standard input is a terminal; pipe an image in, or name a file`);
     const stats = fstatSync(0, { bigint: true });
     const canSeek = stats.isFile() || stats.isBlockDevice();
     return canSeek ? bytesOfOpenFile({ descriptor: 0 }, sizeOf(0, stats), path) : drain(0, path);

@@ -1,8 +1,7 @@
 // bzip2, by the package seek-bzip.
-import { createRequire } from 'node:module';
 import { FormatError } from '../../base/errors.js';
 import { KIB } from '../../base/units.js';
-import type { Emit, Reader } from './stream.js';
+import { type Emit, type Reader, requireLater } from './stream.js';
 
 export const BZIP2_MAGIC = '425a68';
 
@@ -15,7 +14,7 @@ interface SeekBzip {
 }
 
 export function decodeBzip2Stream(input: Reader, emit: Emit): void {
-  const library = createRequire(import.meta.url)('seek-bzip') as SeekBzip;
+  const library = requireLater()('seek-bzip') as SeekBzip;
   const chunk = Buffer.allocUnsafe(256 * KIB);
   let filled = 0;
   const writeByte = (byte: number): void => {

@@ -12,6 +12,10 @@ export class UnsupportedError extends FormatError {}
 
 const READ_AHEAD = 256 * KIB;
 
+/** For the packages that decode. Importing node:module would slow every start. */
+export const requireLater = (): NodeJS.Require =>
+  process.getBuiltinModule('node:module').createRequire(import.meta.url);
+
 /** In zlib's words. */
 export const endsTooSoon = (): FormatError => new FormatError('unexpected end of file');
 export const tooLarge = (limit: number): FormatError => new FormatError(`it unpacks to more than ${formatSize(limit)}`);

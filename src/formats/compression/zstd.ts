@@ -1,10 +1,9 @@
 // Zstandard, by the reference library as the package zstddec has compiled it to WebAssembly. We call the library
 // ourselves: the package's wrapper starts only asynchronously, and loops for ever on damaged data.
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { FormatError } from '../../base/errors.js';
 import { GIB, KIB, MIB } from '../../base/units.js';
-import { type Emit, endsTooSoon, type Reader, UnsupportedError } from './stream.js';
+import { type Emit, endsTooSoon, type Reader, requireLater, UnsupportedError } from './stream.js';
 
 export const ZSTD_MAGIC = '28b52ffd';
 
@@ -39,7 +38,7 @@ let idle: Library | undefined;
 
 function load(): Library {
   if (!compiled) {
-    const source = readFileSync(createRequire(import.meta.url).resolve('zstddec/stream'), 'latin1');
+    const source = readFileSync(requireLater().resolve('zstddec/stream'), 'latin1');
     compiled = new WebAssembly.Module(Buffer.from(/"(AGFzbQ[^"]+)"/.exec(source)?.[1] ?? '', 'base64'));
   }
   return new WebAssembly.Instance(compiled, { env: { emscripten_notify_memory_growth() {} } }).exports;
