@@ -33,5 +33,6 @@ function measure(milliseconds) {
   return (1000 * boots) / (performance.now() - start);
 }
 
-measure(1000);
+// Machine code takes longer to warm up: V8 compiles each of its hot paths.
+measure(forget ? 4000 : 1000);
 console.log(measure(3000));

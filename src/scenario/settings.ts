@@ -1,5 +1,6 @@
 // From device options, and what the disks show, to the settings of the loader and its tools.
 
+import type { Assumption } from '../base/assumption.js';
 import { Bytes } from '../base/bytes.js';
 import { MIB, parseDuration, parseSize, SECOND } from '../base/units.js';
 import { learnBuild } from '../bootloader/learn-build.js';
@@ -104,14 +105,26 @@ export function loaderOf(options: DeviceOptions, images: readonly Disk[], arch: 
   return { engine, version: versionOf(options), build, contradiction: (pe) => contradictionOf(options, build, pe) };
 }
 
+function bannerOf(disks: readonly Disk[], arch: Arch): string | undefined {
+  const image = defaultBootImage(disks, arch);
+  const program = image && recognise(image);
+  return program?.kind === 'loader' ? program.version : undefined;
+}
+
+/** A loader's code can be run whatever its version; its tools cannot. */
+export function toolAssumptions(options: DeviceOptions, disks: readonly Disk[], arch: Arch): Assumption[] {
+  const banner = (options.tools ?? options.loader) ? undefined : bannerOf(disks, arch);
+  if (!banner || banner === nearestVersion(banner)) return [];
+  const message = `The tools of EFI Boot Guard ${banner} are not modelled; they are taken to behave as ${nearestVersion(banner)}.`;
+  return [{ code: 'tools-version', message, fix: 'Name the version that they behave as, with --tools.' }];
+}
+
 export function toolsOf(
   options: DeviceOptions,
   disks: readonly Disk[],
   arch: Arch,
   build = buildOf(options, defaultBuild(arch)),
 ): ToolSettings {
-  const image = defaultBootImage(disks, arch);
-  const program = image && recognise(image);
-  const banner = program?.kind === 'loader' && program.version ? nearestVersion(program.version) : DEFAULT_LOADER;
-  return toolSettings(options.tools ?? versionOf(options) ?? banner, build, isX86(arch));
+  const version = options.tools ?? versionOf(options) ?? nearestVersion(bannerOf(disks, arch) ?? DEFAULT_LOADER);
+  return toolSettings(version, build, isX86(arch));
 }

@@ -26,6 +26,7 @@ it.each([
     'over',
     { outcome: 'no-os', status: 'EFI_LOAD_ERROR' },
   ],
+  ['', 'kernel', { outcome: 'started' }],
   ['', 'time-limit', { outcome: 'unknown' }],
 ])('a console is read for what the boot did (%#)', (text, ended, expected) => {
   expect(readConsole({ console: text, ended })).toMatchObject(expected);

@@ -3,12 +3,14 @@ import { Bytes } from '../../src/base/bytes.js';
 import { utf16 } from '../../src/base/text.js';
 import { standInLoader } from '../../src/bootloader/stand-ins.js';
 import { ARCHES, buildPe } from '../../src/formats/pe.js';
+import { toolAssumptions } from '../../src/scenario/settings.js';
 import {
   CIP,
   deviceAfter,
   eventsOf,
   firstBoot,
   hexOf,
+  openSimulation,
   plainKernel,
   twoSlots,
   unifiedKernel,
@@ -129,4 +131,10 @@ it('a directory in place of the env reads as the kernel path "T", as seen on OVM
   const slot = { env: null, files: { 'BGENV.DAT': { is: 'directory' } } };
   const esp = { files: { 'EFI/BOOT/BOOTX64.EFI': { is: 'loader' }, T: { is: 'kernel' } } };
   expect((await firstBoot(twoSlots([slot, slot], { esp }))).kernel).toMatchObject({ partition: 1, path: 'T' });
+});
+
+it('the tools of a release that is not modelled are an assumption, unless their version is given', async () => {
+  const { board } = await openSimulation(withLoader(hexOf(standInLoader('x64', '0.25'))));
+  const codes = (options) => toolAssumptions(options, board.disks, 'x64').map(({ code }) => code);
+  expect([codes({}), codes({ tools: '0.22' })]).toEqual([['tools-version'], []]);
 });

@@ -81,3 +81,21 @@ it.each([
   folder.put('s.json', JSON.stringify({ device: twoSlots([{}, { kernel: kernel(folder) }]), steps: ['power-on'] }));
   expect(folder.ebgsim('crosscheck s.json --json').json()).toMatchObject({ agrees: true, boots: [{ real }] });
 });
+
+it("Debian's arm64 loader runs as machine code, and does what it does on U-Boot", () => {
+  const slots = [{}, { env: { ustate: 'INSTALLED' } }];
+  const device = { ...twoSlots(slots, { arch: 'aa64' }), firmware: 'u-boot', 'loader-file': debianLoader('aa64') };
+  const { ebgsim } = scratch({ 's.json': JSON.stringify({ device, steps: ['power-on', 'reboot'] }) });
+  expect(ebgsim('crosscheck s.json --engine binary --json').json()).toMatchObject({
+    agrees: true,
+    boots: ['sys=B', 'sys=A'].map((probeArgs) => ({ ours: { engine: 'binary' }, real: { probeArgs } })),
+  });
+});
+
+it("a systemd-boot disk agrees with QEMU, down to its entries' new names", () => {
+  const steps = ['power-on', { install: 'v2' }, 'reboot'];
+  const { ebgsim } = scratch({ 's.json': JSON.stringify({ device: { layout: 'systemd-boot' }, steps }) });
+  const { agrees, boots } = ebgsim('crosscheck s.json --json').json();
+  expect([agrees, boots.flatMap(({ differences }) => differences)]).toEqual([true, []]);
+  expect(boots[1].compared.join()).toMatch(/kernel's arguments.*(loader\/entries|EFI\/Linux) on disk 0/);
+});

@@ -59,7 +59,7 @@ export function readConsole({ console: text, ended }: QemuResult): RealBoot {
   const probeAt = text.indexOf(PROBE_OPENING);
   const probeArgs = probeAt < 0 ? undefined : text.slice(probeAt + PROBE_OPENING.length).split(PROBE_CLOSING)[0];
   // A test kernel may just return, after which the firmware gives up although the kernel did start.
-  const started = probeArgs !== undefined || kernelTookOver(text);
+  const started = ended === 'kernel' || probeArgs !== undefined || kernelTookOver(text);
   const outcome = started ? 'started' : GAVE_UP.test(text) ? 'no-os' : ended === 'exit' ? 'reset' : 'unknown';
   const words = started ? undefined : ([...text.matchAll(FAILURE)].at(-1) ?? [...text.matchAll(RETURNED)].at(-1))?.[1];
   const run = lastRun(text);

@@ -94,7 +94,7 @@ function bootForReal(board: Board, seconds: number): Promise<QemuResult & { vari
     });
     const vars = settings.arch === 'x64' ? join(folder, 'vars.fd') : undefined;
     if (vars) replaceFile(vars, Bytes.of(ovmfVariables(board)));
-    const result = await runQemu({ settings, disks, vars, seconds, isOver: timeLeft });
+    const result = await runQemu({ settings, disks, vars, seconds, stopsInKernel: true, isOver: timeLeft });
     for (const { path, disk } of disks) disk.contents = openFile(path).slice(0, disk.size);
     return { ...result, variables: vars ? parseInput(vars, () => parseVariableStore(readSmallFile(vars))) : undefined };
   });

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import type { Duplex } from 'node:stream';
 import { InputError } from '../../base/errors.js';
 import type { FirmwareSettings } from '../../firmware/platform.js';
 
@@ -17,14 +18,16 @@ export interface QemuRun {
   /** OVMF's variable store, which the run changes. */
   readonly vars: string | undefined;
   readonly seconds: number;
+  /** Ends the run once Linux has taken over. Looking for that slows QEMU down a little. */
+  readonly stopsInKernel?: boolean;
   /** Asked at each new output: in how many milliseconds the run is over, unless the answer changes. */
   isOver(console: string): number | undefined;
 }
 
 export interface QemuResult {
   readonly console: string;
-  /** `exit`: the machine powered off or reset. */
-  readonly ended: 'exit' | 'over' | 'time-limit';
+  /** `exit`: the machine powered off or reset. `kernel`: Linux has begun to run. */
+  readonly ended: 'exit' | 'kernel' | 'over' | 'time-limit';
 }
 
 const PACKAGES = { x64: 'qemu-system-x86 ovmf', aa64: 'qemu-system-arm u-boot-qemu' };
@@ -89,9 +92,24 @@ function argumentsFor({ settings, disks, vars }: QemuRun, firmware: string): str
 // biome-ignore lint/suspicious/noControlCharactersInRegex: it removes terminal escapes
 const plain = (output: string): string => output.replace(/\x1b(\[[0-9;=?]*[A-Za-z]|[78])|\r/g, '');
 
+const MONITOR = ['-chardev', 'socket,id=monitor,fd=3', '-mon', 'monitor'];
+const POLL_MS = 100;
+
+/**
+ * systemd-boot and a quiet kernel print nothing, and the system must not get to write to the disk. Only Linux runs at
+ * the top of the address space. Returns the function that ends the watch.
+ */
+function watchForKernel(monitor: Duplex, found: () => void): () => void {
+  const poll = setInterval(() => monitor.write('info registers\n'), POLL_MS);
+  monitor.on('error', () => {}).on('data', (text) => /\b(RIP|PC)=ffff[0-9a-f]{12}\b/.test(String(text)) && found());
+  return () => clearInterval(poll);
+}
+
 export function runQemu(run: QemuRun): Promise<QemuResult> {
   const { program, firmware } = findQemu(run.settings);
-  const child = spawn(program, argumentsFor(run, firmware), { stdio: ['pipe', 'pipe', 'pipe'] });
+  const child = spawn(program, [...argumentsFor(run, firmware), ...MONITOR], {
+    stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
+  });
   let output = '';
   let errors = '';
   let ended: QemuResult['ended'] = 'exit';
@@ -100,6 +118,7 @@ export function runQemu(run: QemuRun): Promise<QemuResult> {
     child.kill('SIGKILL');
   };
   const limit = setTimeout(stop('time-limit'), run.seconds * 1000);
+  const endWatch = run.stopsInKernel ? watchForKernel(child.stdio[3] as Duplex, stop('kernel')) : undefined;
   let grace: NodeJS.Timeout | undefined;
   let lastDelay: number | undefined;
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
@@ -123,6 +142,7 @@ export function runQemu(run: QemuRun): Promise<QemuResult> {
       else resolve({ console: plain(output), ended });
     });
   }).finally(() => {
+    endWatch?.();
     clearTimeout(limit);
     clearTimeout(grace);
   });
