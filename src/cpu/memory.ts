@@ -1,3 +1,4 @@
+import { getOrCreate } from '../base/cache.js';
 import { fromValue, toBigInt, toNumber, upper } from './int64.js';
 import { type Access, fault } from './stop.js';
 
@@ -31,6 +32,8 @@ export class Memory {
   private readonly view: DataView;
   private readonly pages: Uint8Array;
   private readonly writtenPages = new Set<number>();
+  /** For each page with CODE, the part that is watched: a program's data may share the page. */
+  private readonly watched = new Map<number, { start: number; end: number }>();
   private pagesEverMapped = 0;
 
   constructor(readonly limit: number) {
@@ -52,7 +55,7 @@ export class Memory {
   unmap(address: number, length: number): void {
     const [first, end] = this.pagesOf(address, length);
     for (let page = first; page < end; page++) {
-      if (this.flags(page) & CODE) this.codeEpoch = ++epochs;
+      if (this.watched.delete(page)) this.codeEpoch = ++epochs;
       if (this.writtenPages.delete(page)) this.erase(page);
       this.pages[page] = 0;
     }
@@ -62,6 +65,7 @@ export class Memory {
   reset(): void {
     for (const page of this.writtenPages) this.erase(page);
     this.writtenPages.clear();
+    this.watched.clear();
     this.pages.fill(0, 0, this.pagesEverMapped);
     this.codeEpoch = ++epochs;
   }
@@ -166,10 +170,15 @@ export class Memory {
     return true;
   }
 
-  /** Makes the next write to the pages of this mapped range start a new `codeEpoch`. */
+  /** Makes the next write to this mapped range start a new `codeEpoch`. */
   watchCode(address: number, length: number): void {
     const last = pageOf(address + length - 1);
-    for (let page = pageOf(address); page <= last; page++) this.pages[page] = this.flags(page) | CODE;
+    for (let page = pageOf(address); page <= last; page++) {
+      const code = getOrCreate(this.watched, page, () => ({ start: address, end: address }));
+      code.start = Math.min(code.start, address);
+      code.end = Math.max(code.end, address + length);
+      this.pages[page] = this.flags(page) | CODE;
+    }
   }
 
   /** Throws a fault unless the whole range is mapped. */
@@ -188,9 +197,14 @@ export class Memory {
     const last = pageOf(address + length - 1);
     for (let page = pageOf(address); page <= last; page++) {
       const flags = this.flags(page);
-      if (flags & CODE) this.codeEpoch = ++epochs;
       if (!(flags & WRITTEN)) this.writtenPages.add(page);
-      this.pages[page] = DATA;
+      this.pages[page] = flags | WRITTEN;
+      const code = flags & CODE ? this.watched.get(page) : undefined;
+      if (code && address < code.end && code.start < address + length) {
+        this.codeEpoch = ++epochs;
+        this.watched.delete(page);
+        this.pages[page] = DATA;
+      }
     }
   }
 

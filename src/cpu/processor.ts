@@ -19,7 +19,7 @@ export interface Devices {
 export interface ProcessorConfig {
   /** The stack grows down from here. The caller maps it. */
   stackTop: number;
-  /** How many instructions may run. */
+  /** How many instructions may run. Those that are slow to interpret count as several. */
   budget: number;
   /** Host functions by address, mapped or not. */
   traps: ReadonlyMap<number, HostFunction>;
@@ -34,10 +34,10 @@ const TRACE_AFTER = 3000;
 const DEEPEST_NESTING = 64;
 /** A fill or copy that is done in one go costs an instruction for this many bytes. */
 const BYTES_PER_INSTRUCTION = 32;
-/** What it costs to decode a block or to check it again, so that code which keeps changing ends in time too. */
-const BLOCK_LOAD_COST = 8;
-/** An instruction that calculates with BigInt takes about as long as this many others. */
-const BIGINT_COST = 64;
+/** What it costs to decode an instruction or to check it again, so that code which keeps changing ends in time too. */
+const LOAD_COST = 64;
+/** What calculating with BigInt costs, for each 64 bits. */
+const BIGINT_COST = 32;
 
 /** What the architectures share: registers, calls in both directions, and the loop that runs instructions. */
 export abstract class Processor {
@@ -155,8 +155,8 @@ export abstract class Processor {
     this.budget -= Math.ceil(length / BYTES_PER_INSTRUCTION);
   }
 
-  chargeBigInt(): void {
-    this.budget -= BIGINT_COST;
+  chargeBigInt(bits = 64): void {
+    this.budget -= (bits >> 6) * BIGINT_COST;
   }
 
   /** Nothing can end a branch to itself, so there is no need to wait for that. */
@@ -204,7 +204,8 @@ export abstract class Processor {
 
   private loadBlock(): Block {
     this.memory.check('execute', this.pc, 1);
-    this.budget -= BLOCK_LOAD_COST;
-    return this.blocks.load(this.memory, this.pc);
+    const block = this.blocks.load(this.memory, this.pc);
+    this.budget -= block.instructions.length * LOAD_COST;
+    return block;
   }
 }

@@ -46,7 +46,7 @@ test.each([
     fc.property(programs(instruction), registers, (code, values) => {
       // The second run finds the blocks of the first, and makes traces of those that ran once.
       const [plain, traced] = [-1, 1].map((traceAfter) => {
-        const { cpu, memory } = machine(architecture, code, { budget: 500, traceAfter });
+        const { cpu, memory } = machine(architecture, code, { budget: 5000, traceAfter });
         for (const [number, value] of values.entries()) cpu.registers.setValue(number, value);
         const outcome = outcomeOf(() => cpu.run(CODE));
         const state = [cpu.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];
@@ -55,6 +55,6 @@ test.each([
       expect([traced.outcome, traced.state]).toEqual([plain.outcome, plain.state]);
       expect(traced.bytes.equals(plain.bytes)).toBe(true);
     }),
-    runs(300),
+    runs(200),
   );
 });

@@ -95,7 +95,7 @@ describe.each(WAYS)('%s, through %s', (architecture, way, programs, options) => 
 
   test('an endless loop spends the budget, and a branch to itself does so at once', () => {
     for (const [name, least, most] of [
-      ['count', 99_900, 100_000],
+      ['count', 99_000, 100_000],
       ['spin', 1, 1],
     ]) {
       const { cpu, call } = load(name);
@@ -123,6 +123,16 @@ describe.each(WAYS)('%s, through %s', (architecture, way, programs, options) => 
       const [address, word] = programs.patchArguments(value);
       expect(patching.call(address - CODE + start, word)).toBe(BigInt(value));
     }
+  });
+
+  test('data may share a page with code at no cost', () => {
+    const spent = [start + 0x100, DATA].map((address) => {
+      const { cpu, call } = load('store');
+      call(address, 1);
+      call(address, 2);
+      return cpu.budget;
+    });
+    expect(spent[0]).toBe(spent[1]);
   });
 
   test('the clock counts instructions', () => {

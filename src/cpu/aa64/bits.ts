@@ -40,10 +40,7 @@ export const leadingSigns = (value: bigint, bits: number) =>
   leadingZeros(signed(value, bits) < 0n ? value ^ ones(bits) : value, bits) - 1n;
 
 function unary({ w, n, d }: Fields, operation: (value: bigint, bits: number) => bigint): Handler {
-  return (cpu) => {
-    cpu.chargeBigInt();
-    cpu.writeBigInt(target(d), w, operation(cpu.readBigInt(source(n), w), 32 << w));
-  };
+  return (cpu) => cpu.writeBigInt(target(d), w, operation(cpu.readBigInt(source(n), w), 32 << w));
 }
 
 export const bitForms = (): Form[] => [

@@ -42,6 +42,7 @@ export class AArch64 extends Processor {
   }
 
   readBigInt(register: number, wide: number): bigint {
+    this.chargeBigInt();
     return toBigInt(this.read(register, wide), upper.half);
   }
 
@@ -50,7 +51,7 @@ export class AArch64 extends Processor {
   }
 
   readVector(register: number): bigint {
-    this.chargeBigInt();
+    this.chargeBigInt(128);
     return this.vectors.value(register);
   }
 

@@ -114,7 +114,10 @@ export function readSigned(cpu: X64, operand: Operand): number {
   return halves(extended, extended >> 31);
 }
 
-export const readBigInt = (cpu: X64, operand: Operand) => toBigInt(read(cpu, operand), upper.half);
+export function readBigInt(cpu: X64, operand: Operand): bigint {
+  cpu.chargeBigInt();
+  return toBigInt(read(cpu, operand), upper.half);
+}
 
 export function write(cpu: X64, operand: Operand, low: number, high: number): void {
   const { kind, register, size } = operand;

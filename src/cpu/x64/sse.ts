@@ -23,7 +23,7 @@ function fetch(cpu: X64, operand: Operand): number {
 
 /** The operand's value, wherever it is. */
 export function readVector(cpu: X64, operand: Operand): bigint {
-  cpu.chargeBigInt();
+  cpu.chargeBigInt(128);
   if (operand.kind === 'register' || operand.kind === 'immediate') return readBigInt(cpu, operand);
   return BigInt.asUintN(operand.size * 8, cpu.vectors.value(fetch(cpu, operand)));
 }
