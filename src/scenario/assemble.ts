@@ -19,7 +19,7 @@ import { initialVariables } from './keys.js';
 import type { Scenario } from './scenario.js';
 import type { DeviceOptions, SystemOptions } from './schema/device.js';
 import type { DiskSpec } from './schema/disks.js';
-import { archOf, loaderOf, toolsOf } from './settings.js';
+import { archOf, loaderOf, toolAssumptions, toolsOf } from './settings.js';
 import { loaderVariablesOf } from './systemd-boot.js';
 import { userSpacesOf } from './user-space.js';
 
@@ -93,20 +93,11 @@ export async function assemble(
       new Disk(name, await buildFromSpec(spec, name, sectorSize, context), sectorSize, spec['read-only']);
     disks.push({ disk, attached: spec.attached ?? true });
   }
+  const media = disks.map(({ disk }) => disk);
   const spec = {
-    firmware: firmwareOf(
-      options,
-      arch,
-      secureBoot,
-      disks.map(({ disk }) => disk),
-    ),
+    firmware: firmwareOf(options, arch, secureBoot, media),
     loader,
-    tools: toolsOf(
-      options,
-      disks.map(({ disk }) => disk),
-      arch,
-      loader.build,
-    ),
+    tools: toolsOf(options, media, arch, loader.build),
     swupdate: options,
     systemdBoot: {
       version: SYSTEMD_BOOT_VERSIONS.find((version) => version === options.loader),
@@ -116,7 +107,7 @@ export async function assemble(
     disks,
     variables: [...variables, ...loaderVariablesOf(options)],
     userSpaceOf: userSpacesOf(options, systems),
-    assumptions: [],
+    assumptions: bare ? [] : toolAssumptions(options, media, arch),
     catalogue,
   };
   return { spec, context };
