@@ -30,18 +30,19 @@ const check = (folder, args) =>
 
 /**
  * With a small bundle it races its own start-up: the exit status is unreliable, so the log counts, and now and then it
- * removes its files while it reads them. A refusal therefore counts once it has come twice alike.
+ * removes its files while it reads them. A refusal therefore counts only when it comes again.
  */
 async function realLog(folder, args) {
-  const refusals = new Set();
-  for (let attempt = 0; attempt < 8; attempt++) {
+  const refusals = [];
+  for (let attempt = 0; attempt < 12; attempt++) {
     const { log, crashed } = await check(folder, args);
     if (/SWUPDATE successful/.test(log) && /Waiting for requests/.test(log)) return log;
-    const refusal = crashed
-      ? 'crash'
-      : /Installation failed|Image invalid/.test(log) && log.match(/ERROR : [^/\n]*/)?.[0];
-    if (refusals.has(refusal)) return log;
-    if (refusal !== false) refusals.add(refusal);
+    if (!crashed && !/Installation failed|Image invalid/.test(log)) continue;
+    const refusal = crashed ? 'crash' : log.match(/ERROR : [^/\n]*/)?.[0];
+    refusals.push(refusal);
+    const mayBeTheRace =
+      crashed || /cannot be opened|No such file|not found or wrong/.test(log.split('Update started')[1]);
+    if (refusals.filter((seen) => seen === refusal).length >= (mayBeTheRace ? 6 : 2)) return log;
   }
   throw new Error('swupdate -c gives no verdict');
 }

@@ -112,6 +112,8 @@ const CASES = [
     `${image()} ${script('postinstall')}`,
     { script: '#!/bin/sh\nbg_setenv -p 0 -x a=1 && bg_setenv -p 1 -x b=2\n' },
   ],
+  ['arguments that are too long for an env', 0, variables(['kernelparams', 'x'.repeat(300)])],
+  ['a script without a filename', 1, `scripts = ({ type = "postinstall"; sha256 = "${'f'.repeat(64)}"; });`],
   ['a revision in bootenv', 0, variables(['revision', '1'], ['low', 'yes'])],
 ];
 

@@ -175,7 +175,8 @@ class Joiner {
     if (type === 'dummy') return undefined;
     if (type !== 'shellscript' && type !== 'preinstall' && type !== 'postinstall')
       return skip(type === 'lua' ? 'Lua is not modelled' : `the handler "${type}" is not modelled`);
-    if (!filename) return 'a shell script has no filename';
+    // Without a filename, the shell is asked to run a directory.
+    if (!filename) return { name: 'without a filename', text: 'exit 126', type, args: [] };
     if (entry.encrypted) return skip('encryption is not modelled');
     const text = data.slice(0, LIMITS.smallFileBytes).read().toString();
     if (!SHELL.test(text) || text.includes('\0')) return skip('it is no shell script');

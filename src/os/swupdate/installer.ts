@@ -1,5 +1,6 @@
 // The order in which SWUpdate checks and writes things.
 import { alignDown } from '../../base/ranges.js';
+import { STRING_LENGTH } from '../../bootloader/env.js';
 import { CommandFailure, type CommandResult, toEightBit } from '../command.js';
 import type { Linux } from '../linux.js';
 import { type EnvBackend, STATE, STATES, TRANSACTION } from './env-backend.js';
@@ -118,6 +119,10 @@ class Installer {
     const { backend, warn, onSet } = this.host;
     for (const [name, text] of this.bootenv) {
       if (text === '') warn(`SWUpdate does not set ${name}, nor remove it: its value is empty.`);
+      if (/^kernel(file|params)$/.test(name) && toEightBit(text).length >= STRING_LENGTH)
+        warn(
+          `${name} is longer than the ${STRING_LENGTH - 1} characters that an env holds, and runs over what follows it.`,
+        );
       if (/[\t\n]/.test(text)) warn(`SWUpdate cuts the value of ${name} at its tab or newline.`);
       for (const [, key = '', value = ''] of `${name}=${text}`.matchAll(/^=*([^=\n]+)=\t*([^\t\n]+)/gm)) {
         onSet(key, value);
