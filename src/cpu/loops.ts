@@ -2,13 +2,14 @@
  * Runs loops that only fill or copy memory in one go. UEFI libraries clear and copy large buffers a byte at a time,
  * which would otherwise be nearly all that a boot executes.
  */
+import { add, fromValue, upper } from './int64.js';
 import type { Memory } from './memory.js';
 import type { Registers } from './registers.js';
 
 /** A constant plus multiples of 64-bit registers. */
 export interface Sum {
   constant: number;
-  terms: [register: number, factor: number][];
+  terms: { register: number; factor: number }[];
 }
 
 /** What an instruction does, as far as such a loop may do it. */
@@ -51,7 +52,8 @@ export function recogniseLoop(effects: Effect[]): BulkLoop | undefined {
     some.reduce((sum, effect) => sum + (effect.kind === 'add' && effect.register === register ? effect.amount : 0), 0);
   const steps = new Map(ofKind('add').map(({ register }) => [register, addedBy(effects, register)]));
   const progression = (effect: Effect, { constant, terms }: Sum): Progression => {
-    const growth = (some: Effect[]) => terms.reduce((sum, [register, by]) => sum + addedBy(some, register) * by, 0);
+    const growth = (some: Effect[]) =>
+      terms.reduce((sum, { register, factor }) => sum + addedBy(some, register) * factor, 0);
     return { terms, constant: constant + growth(effects.slice(0, effects.indexOf(effect))), step: growth(effects) };
   };
 
@@ -64,7 +66,9 @@ export function recogniseLoop(effects: Effect[]): BulkLoop | undefined {
 
   const source = progression(load, load.address);
   const copies = 'register' in value && value.register === load.register && load.size === size;
-  const steers = [remaining, target, source].some(({ terms }) => terms.some(([term]) => term === load.register));
+  const steers = [remaining, target, source].some(({ terms }) =>
+    terms.some(({ register }) => register === load.register),
+  );
   if (!copies || steers || source.step !== target.step || effects.indexOf(load) > effects.indexOf(store)) {
     return undefined;
   }
@@ -74,7 +78,7 @@ export function recogniseLoop(effects: Effect[]): BulkLoop | undefined {
 /** NaN if a register is too large to calculate with exactly. */
 function evaluate({ constant, terms }: Sum, registers: Registers): number {
   let sum = constant;
-  for (const [register, factor] of terms) {
+  for (const { register, factor } of terms) {
     const high = registers.high(register);
     sum += high === 0 || high === -1 ? (high * 2 ** 32 + (registers.low(register) >>> 0)) * factor : Number.NaN;
   }
@@ -114,7 +118,8 @@ export function skipRounds(
     );
   }
   for (const [register, step] of loop.steps) {
-    registers.setValue(register, registers.value(register) + BigInt(step) * BigInt(rounds));
+    const low = add(fromValue(step * rounds), upper.half, registers.low(register), registers.high(register), 0);
+    registers.set(register, low, upper.half);
   }
   return length;
 }

@@ -5,13 +5,13 @@ import { source, target } from './cpu.js';
 import type { AArch64Instruction } from './decode.js';
 import { type Fields, matcher } from './form.js';
 
-const plus = (register: number, constant: number): Sum => ({ constant, terms: [[register, 1]] });
+const plus = (register: number, constant: number): Sum => ({ constant, terms: [{ register, factor: 1 }] });
 
 const combined = (first: number, second: number, factor: number): Sum => ({
   constant: 0,
   terms: [
-    [first, 1],
-    [source(second), factor],
+    { register: first, factor: 1 },
+    { register: source(second), factor },
   ],
 });
 

@@ -3,17 +3,7 @@ import * as int64 from '../int64.js';
 import { upper } from '../int64.js';
 import { exception } from '../stop.js';
 import { RAX, RDX, type X64 } from './cpu.js';
-import {
-  type Handler,
-  type Operand,
-  read,
-  readBigInt,
-  readRegister,
-  readSigned,
-  topOf,
-  write,
-  writeRegister,
-} from './operands.js';
+import { type Handler, implicit, type Operand, read, readBigInt, readSigned, topOf, write } from './operands.js';
 
 // The flags come from the 32 highest bits of each value. A sum overflows if just one of its top two places carries.
 
@@ -133,10 +123,10 @@ const interpret = (value: bigint, bits: number, signed: boolean) =>
 /** Two results of a multiplication or division: into AL and AH, or into rAX and rDX. */
 function writePair(cpu: X64, size: number, first: bigint, second: bigint): void {
   if (size === 1) {
-    writeRegister(cpu, RAX, 2, Number((first & 0xffn) | ((second & 0xffn) << 8n)), 0);
+    write(cpu, implicit(RAX, 2), Number((first & 0xffn) | ((second & 0xffn) << 8n)), 0);
   } else {
-    writeRegister(cpu, RAX, size, int64.fromBigInt(first), upper.half);
-    writeRegister(cpu, RDX, size, int64.fromBigInt(second), upper.half);
+    write(cpu, implicit(RAX, size), int64.fromBigInt(first), upper.half);
+    write(cpu, implicit(RDX, size), int64.fromBigInt(second), upper.half);
   }
 }
 
@@ -176,7 +166,7 @@ export const imul: Handler = (cpu, { a, b, c }) => {
 function divide(cpu: X64, operand: Operand, signed: boolean): void {
   const { size } = operand;
   const bits = size * 8;
-  const part = (register: number, bytes: number) => int64.toBigInt(readRegister(cpu, register, bytes), upper.half);
+  const part = (register: number, bytes: number) => int64.toBigInt(read(cpu, implicit(register, bytes)), upper.half);
   const pair = size === 1 ? part(RAX, 2) : (part(RDX, size) << BigInt(bits)) | part(RAX, size);
   const dividend = interpret(pair, bits * 2, signed);
   const divisor = interpret(readBigInt(cpu, operand), bits, signed);
@@ -198,5 +188,5 @@ export const widenAccumulator: Handler = (cpu, { a }) => {
 /** CWD, CDQ and CQO. */
 export const spreadSign: Handler = (cpu, { a }) => {
   const sign = topOf(read(cpu, a), upper.half, a.size) >> 31;
-  writeRegister(cpu, RDX, a.size, sign, sign);
+  write(cpu, implicit(RDX, a.size), sign, sign);
 };

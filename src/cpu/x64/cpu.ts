@@ -62,7 +62,25 @@ export class X64 extends Processor {
 
   /** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
   holds(opcode: number): boolean {
-    return this.condition(opcode & 0xe) !== (opcode & 1);
+    const unless = opcode & 1;
+    switch (opcode & 0xe) {
+      case 0x4:
+        return this.zero !== unless;
+      case 0x2:
+        return this.carry !== unless;
+      case 0x6:
+        return (this.carry | this.zero) !== unless;
+      case 0x8:
+        return this.sign !== unless;
+      case 0xc:
+        return (this.sign ^ this.overflow) !== unless;
+      case 0xe:
+        return ((this.sign ^ this.overflow) | this.zero) !== unless;
+      case 0x0:
+        return this.overflow !== unless;
+      default:
+        return this.parity !== unless;
+    }
   }
 
   push(low: number, high: number): void {
@@ -108,26 +126,5 @@ export class X64 extends Processor {
 
   private get stackPointer(): number {
     return toAddress(this.registers.low(RSP), this.registers.high(RSP), 'read');
-  }
-
-  private condition(code: number): number {
-    switch (code) {
-      case 0x0:
-        return this.overflow;
-      case 0x2:
-        return this.carry;
-      case 0x4:
-        return this.zero;
-      case 0x6:
-        return this.carry | this.zero;
-      case 0x8:
-        return this.sign;
-      case 0xa:
-        return this.parity;
-      case 0xc:
-        return this.sign ^ this.overflow;
-      default:
-        return (this.sign ^ this.overflow) | this.zero;
-    }
   }
 }

@@ -5,7 +5,7 @@ import { CpuStop } from '../stop.js';
 import { bswap } from './bits.js';
 import { NO_REGISTER, RAX, RBP, RCX, RDX, RSP } from './cpu.js';
 import { BRANCHES, leave, pop, push } from './moves.js';
-import { Operand, truncate, type X64Instruction } from './operands.js';
+import { Operand, type X64Instruction } from './operands.js';
 import { STRING_INSTRUCTIONS } from './strings.js';
 import { popf, pushf, readPort, writePort } from './system.js';
 import { type Entry, entriesFor } from './table.js';
@@ -169,7 +169,7 @@ class Decoder {
     operand.low = length === 8 ? low : signExtend(low, length * 8);
     operand.high = length === 8 ? upper.half : operand.low >> 31;
     if (operand.kind === 'immediate' && operand.size < 8) {
-      operand.low = truncate(operand.low, operand.size);
+      operand.low &= operand.mask;
       operand.high = 0;
     }
     return operand;

@@ -14,8 +14,8 @@ const isPlainAddress = ({ kind, shortAddress, low, high }: Operand) =>
 const addressSum = ({ register, index, factor, low }: Operand): Sum => ({
   constant: low,
   terms: [
-    [register, 1],
-    [index, factor],
+    { register, factor: 1 },
+    { register: index, factor },
   ],
 });
 
@@ -31,8 +31,9 @@ export function effects({ execute, opcode, a, b }: X64Instruction, start: number
     return [{ kind: 'load', register: a.register, size: b.size, address: addressSum(b) }];
   }
   if (!isWide(a)) return undefined;
-  const own: Sum = { constant: 0, terms: [[a.register, 1]] };
-  if (execute === cmp && isWide(b)) return [{ kind: 'test', sum: { ...own, terms: [...own.terms, [b.register, -1]] } }];
+  const own: Sum = { constant: 0, terms: [{ register: a.register, factor: 1 }] };
+  if (execute === cmp && isWide(b))
+    return [{ kind: 'test', sum: { ...own, terms: [...own.terms, { register: b.register, factor: -1 }] } }];
   if (b.kind !== 'immediate') return undefined;
   if (execute === cmp) return [{ kind: 'test', sum: { ...own, constant: -b.low } }];
   const adds = execute === add || execute === inc;

@@ -8,7 +8,7 @@ import { highSlot, lowSlot } from '../registers.js';
 import { add, and, cmp, or, sub, test, xor } from './arithmetic.js';
 import { NO_REGISTER, RSP } from './cpu.js';
 import { call, jcc, jmp, lea, mov, pop, push, ret, setcc } from './moves.js';
-import { Operand, truncate, type X64Instruction } from './operands.js';
+import { Operand, type X64Instruction } from './operands.js';
 import { move as moveVector } from './sse.js';
 import { nop } from './system.js';
 
@@ -28,15 +28,15 @@ function locate({ register, index, scale, low }: Operand): string {
   return `(address = (${low}${sum}) | 0, (0${excess}) === 0)`;
 }
 
-function read({ kind, size, register, low, high }: Operand, toLow = 'low', toHigh = 'high'): string {
+function read({ kind, size, register, mask, low, high }: Operand, toLow = 'low', toHigh = 'high'): string {
   if (kind === 'immediate') return `${toLow} = ${low}; ${toHigh} = ${high};`;
   if (kind === 'memory') return inlineRead(size, toLow, toHigh);
-  return `${toLow} = ${lowOf(register)} & ${truncate(-1, size)}; ${toHigh} = ${size === 8 ? highOf(register) : 0};`;
+  return `${toLow} = ${lowOf(register)} & ${mask}; ${toHigh} = ${size === 8 ? highOf(register) : 0};`;
 }
 
-function write({ kind, size, register }: Operand): string {
+function write({ kind, size, register, mask }: Operand): string {
   if (kind === 'memory') return inlineWrite(size);
-  if (size < 4) return `${lowOf(register)} ^= (${lowOf(register)} ^ low) & ${truncate(-1, size)};`;
+  if (size < 4) return `${lowOf(register)} ^= (${lowOf(register)} ^ low) & ${mask};`;
   return `${lowOf(register)} = low; ${highOf(register)} = ${size === 8 ? 'high' : 0};`;
 }
 

@@ -18,11 +18,14 @@ export class Operand {
   aligned = false;
   /** The address has 64 bits, and its displacement fits the low half. */
   isSimple = false;
+  // Worked out once, for speed.
   readonly baseLow: Slot;
   readonly baseHigh: Slot;
   readonly indexLow: Slot;
   readonly indexHigh: Slot;
   readonly factor: number;
+  /** The bits of the low half that belong to the operand. */
+  readonly mask: number;
 
   constructor(
     readonly kind: OperandKind,
@@ -39,8 +42,12 @@ export class Operand {
     this.indexLow = lowSlot(index);
     this.indexHigh = highSlot(index);
     this.factor = 1 << scale;
+    this.mask = size >= 4 ? -1 : (1 << (size * 8)) - 1;
   }
 }
+
+/** RAX, RCX, RDX or RBX, in any size, for the instructions that use them without naming them. */
+export const implicit = (register: number, size: number) => new Operand('register', size, register);
 
 export type Handler = (cpu: X64, instruction: X64Instruction) => void;
 
@@ -78,33 +85,22 @@ export function addressOf(cpu: X64, operand: Operand, access: Access): number {
   return toAddress(effectiveAddress(cpu, operand), upper.half, access);
 }
 
-/** The low half, with what lies above `size` bytes cleared. */
-export const truncate = (low: number, size: number) => (size >= 4 ? low : low & (size === 1 ? 0xff : 0xffff));
-
 /** The 32 highest bits of a value of `size` bytes, so that bit 31 is its sign. */
 export const topOf = (low: number, high: number, size: number) => (size === 8 ? high : low << (-8 * size));
 
-export function readRegister({ registers }: X64, register: number, size: number): number {
-  return halves(truncate(registers.low(register), size), size === 8 ? registers.high(register) : 0);
-}
-
-/** Writing 32 bits clears the high half; writing fewer keeps all the rest. */
-export function writeRegister({ registers }: X64, register: number, size: number, low: number, high: number): void {
-  if (size >= 4) {
-    registers.set(register, low, size === 8 ? high : 0);
-  } else {
-    const old = registers.low(register);
-    registers.set(register, old ^ truncate(old ^ low, size), registers.high(register));
-  }
-}
+// `read` and `write` call as little as they can: a short run is over before V8 has inlined anything.
 
 /** Extended with zeros. */
 export function read(cpu: X64, operand: Operand): number {
-  const { kind } = operand;
-  if (kind === 'register') return readRegister(cpu, operand.register, operand.size);
-  if (kind === 'immediate') return halves(operand.low, operand.high);
-  if (kind === 'memory') return cpu.memory.readSized(addressOf(cpu, operand, 'read'), operand.size);
-  return halves((cpu.registers.low(operand.register) >> 8) & 0xff, 0);
+  const { kind, size } = operand;
+  if (kind === 'memory') return cpu.memory.readSized(addressOf(cpu, operand, 'read'), size);
+  if (kind === 'immediate') {
+    upper.half = operand.high;
+    return operand.low;
+  }
+  const { words } = cpu;
+  upper.half = size === 8 ? words[operand.baseHigh] : 0;
+  return (kind === 'register' ? words[operand.baseLow] : words[operand.baseLow] >> 8) & operand.mask;
 }
 
 export function readSigned(cpu: X64, operand: Operand): number {
@@ -120,8 +116,16 @@ export function readBigInt(cpu: X64, operand: Operand): bigint {
 }
 
 export function write(cpu: X64, operand: Operand, low: number, high: number): void {
-  const { kind, register, size } = operand;
-  if (kind === 'register') writeRegister(cpu, register, size, low, high);
-  else if (kind === 'memory') cpu.memory.writeSized(addressOf(cpu, operand, 'write'), size, low, high);
-  else writeRegister(cpu, register, 2, (cpu.registers.low(register) & 0xff) | (low << 8), 0);
+  const { kind, size } = operand;
+  const { words } = cpu;
+  if (kind === 'memory') {
+    cpu.memory.writeSized(addressOf(cpu, operand, 'write'), size, low, high);
+  } else if (size >= 4) {
+    words[operand.baseLow] = low;
+    words[operand.baseHigh] = size === 8 ? high : 0;
+  } else {
+    // Writing 32 bits clears the high half; writing fewer keeps all the rest.
+    const shift = kind === 'register' ? 0 : 8;
+    words[operand.baseLow] ^= (words[operand.baseLow] ^ (low << shift)) & (operand.mask << shift);
+  }
 }

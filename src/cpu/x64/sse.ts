@@ -36,8 +36,9 @@ export const computing =
 
 /** Clears what the source does not fill. */
 export const move: Handler = (cpu, { a, b }) => {
-  if (a.kind === 'vector') cpu.vectors.copy(a.register, fetch(cpu, b), b.size);
-  else cpu.vectors.store(b.register, cpu.memory, vectorAddress(cpu, a, 'write'), a.size);
+  if (b.kind === 'memory') cpu.vectors.load(a.register, cpu.memory, vectorAddress(cpu, b, 'read'), b.size);
+  else if (a.kind === 'memory') cpu.vectors.store(b.register, cpu.memory, vectorAddress(cpu, a, 'write'), a.size);
+  else cpu.vectors.copy(a.register, b.register, b.size);
 };
 
 /** Moves words from one place in the source to one in the destination, and keeps the rest of a register. */

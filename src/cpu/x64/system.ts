@@ -1,7 +1,7 @@
 /** x86-64's instructions for flags, ports and the processor itself. */
 import { CpuStop, exception } from '../stop.js';
 import { INTERRUPT_FLAG, RAX, RBX, RCX, RDX } from './cpu.js';
-import { type Handler, read, write, writeRegister } from './operands.js';
+import { type Handler, implicit, read, write } from './operands.js';
 
 const CARRY_FLAG = 1;
 const DIRECTION_FLAG = 1 << 10;
@@ -27,7 +27,7 @@ export const popf: Handler = (cpu) => {
 };
 
 export const lahf: Handler = (cpu) =>
-  writeRegister(cpu, RAX, 2, (cpu.registers.low(RAX) & 0xff) | (cpu.rflags << 8), 0);
+  write(cpu, implicit(RAX, 2), (cpu.registers.low(RAX) & 0xff) | (cpu.rflags << 8), 0);
 
 export const sahf: Handler = (cpu) => {
   cpu.rflags = (cpu.rflags & ~0xff) | ((cpu.registers.low(RAX) >> 8) & 0xff);
