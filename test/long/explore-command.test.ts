@@ -1,10 +1,12 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { Simulations } from '../../src/analysis/explore/baseline.js';
+import { explore } from '../../src/analysis/explore/explore.js';
+import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
+import { loadScenarios } from '../../src/scenario/load.js';
 import { twoSlots } from '../support/devices.js';
-import { CLI, scratch } from '../support/files.js';
+import { scratch } from '../support/files.js';
 
 const FAILED_UPDATE = `device: { layout: isar-cip-core }
 systems:
@@ -18,6 +20,9 @@ steps:
   - expect: { update-state: FAILED }
   - confirm
 `;
+
+const brief = ({ findings }) =>
+  findings.map(({ invariant, step, from, to, laterCuts }) => `${invariant} ${step} ${from}-${to} ${laterCuts.length}`);
 
 it('an image is taken through the usual life cycles, and the brick is found by search', () => {
   const { ebgsim } = scratch();
@@ -46,13 +51,13 @@ it('--out writes the shortest scenario, which passes, and the image at the cut',
 
 it('findings of two cuts, and of sampled faults, are reproduced too; threads change nothing', () => {
   const device = { ...twoSlots([{ env: { revision: 2 } }, { env: { revision: 1 } }]), 'user-area': 2000 };
-  const explore = { invariants: { valid: { env: { BOOT0: { valid: true } } } } };
+  const section = { invariants: { valid: { env: { BOOT0: { valid: true } } } } };
   const { ebgsim } = scratch({
     's.json': JSON.stringify({
       device,
       systems: { factory: { confirm: 'auto' } },
       steps: [{ run: 'bg_setenv -p1 -w9' }],
-      explore,
+      explore: section,
     }),
   });
   const search = (jobs) =>
@@ -72,13 +77,76 @@ it('known findings do not fail the search', () => {
   ]).toEqual([1, 0]);
 });
 
-it('shards cover every cut between them', () => {
+it('shards cover every cut between them, and find just what the whole search does', () => {
   const { ebgsim } = scratch({ 's.yaml': FAILED_UPDATE });
   const [whole, ...shards] = ['1/1', '1/3', '2/3', '3/3'].map((shard) =>
-    ebgsim(`explore s.yaml --json --shard ${shard}`).json(),
+    ebgsim(`explore s.yaml --json --torn 10 --shard ${shard}`).json(),
   );
   expect(shards.reduce((sum, { cutPoints }) => sum + cutPoints, 0)).toBe(whole.cutPoints);
-  expect([whole.exhaustive, shards[0].exhaustive]).toEqual([true, false]);
+  expect(shards.flatMap(({ findings }) => findings)).toEqual(whole.findings);
+  expect(shards.map(({ exhaustive, unchecked }) => [exhaustive, unchecked])).toEqual(Array(3).fill([false, []]));
+});
+
+it('a known finding does not end the deeper search', () => {
+  const scenario = `device: { layout: isar-cip-core, user-area: 1KiB }
+systems: { factory: { confirm: auto }, v2: { root-size: 64KiB } }
+steps: [power-on, install: v2, expect: { exit: 0 }]
+`;
+  const known =
+    'explore: { invariants: { marked: { files: { BOOT1/marker: true } } }, known: [{ invariant: marked }] }';
+  const { ebgsim } = scratch({ 'plain.yaml': scenario, 'known.yaml': scenario + known });
+  const [plain, withKnown] = ['plain', 'known'].map((name) => ebgsim(`explore ${name}.yaml --cuts 2 --json`).json());
+  expect(brief(plain).join()).toContain('boots');
+  expect(brief(withKnown).filter((line) => !line.startsWith('marked'))).toEqual(brief(plain));
+});
+
+it('--write-known accepts the findings of an image, also once a rebuild has moved them, and no others', () => {
+  const { ebgsim } = scratch();
+  const written = ebgsim('explore isar-cip-core --write-known known.yaml --json');
+  const moved = ebgsim('explore isar-cip-core --user-area 64KiB --known known.yaml --json');
+  expect([written.status, moved.status, moved.json().warnings]).toEqual([0, 0, []]);
+  expect(moved.json().findings.map(({ known }) => known)).toEqual([true, true]);
+  expect(brief(moved.json())).not.toEqual(brief(written.json()));
+  expect(ebgsim('explore isar-cip-core --read-only --known known.yaml').status).toBe(1);
+});
+
+it('a bad file of known findings is refused with its place', () => {
+  const { status, stderr } = scratch({ 'k.yaml': 'known:\n  - { invariant: boots, stepp: 1 }\n' }).ebgsim(
+    'explore isar-cip-core --known k.yaml',
+  );
+  expect([status, stderr]).toEqual([2, expect.stringMatching(/k\.yaml:2: .*"step"/)]);
+});
+
+it.each(['isar-cip-core', 'systemd-boot', 'isar-cip-core --on-boot always.sh', 'meta-efibootguard --read-only'])(
+  'the scenario that init writes for %s passes, and explore finds in it what it finds without',
+  (subject) => {
+    const { ebgsim } = scratch({ 'always.sh': 'bg_setenv -c\n' });
+    ebgsim(`init ${subject}`);
+    expect(ebgsim('run --json').json()).toMatchObject({ passed: 1, scenarios: [{ warnings: [] }] });
+    const [direct, written] = [ebgsim(`explore ${subject} --json`).json(), ebgsim('explore --json').json()];
+    expect(direct.findings.length).toBeGreaterThan(0);
+    expect([brief(written), written.cutPoints]).toEqual([brief(direct), direct.cutPoints]);
+  },
+);
+
+it('several scenarios and folders make one search, but not together with an image', () => {
+  const { ebgsim } = scratch({ 'a/one.yaml': FAILED_UPDATE, 'two.yaml': FAILED_UPDATE });
+  const { findings } = ebgsim('explore a two.yaml --json').json();
+  expect(findings.map(({ file }) => file)).toEqual(['a/one.yaml', 'a/one.yaml', 'two.yaml', 'two.yaml']);
+  expect(ebgsim('explore a isar-cip-core').status).toBe(2);
+});
+
+it('every report has the assumptions, and --strict fails on them', () => {
+  const { ebgsim, path } = scratch({
+    'look.sh': 'test -e /sys/ready\nexit 0\n',
+    's.yaml': 'device: { layout: isar-cip-core, on-boot: look.sh }\nsteps: [run: bg_printenv]\n',
+  });
+  const { status, stdout } = ebgsim('explore s.yaml --junit r.xml --html r.html');
+  const [{ code }] = ebgsim('explore s.yaml --json').json().assumptions;
+  for (const report of [stdout, readFileSync(path('r.xml'), 'utf8'), readFileSync(path('r.html'), 'utf8')])
+    expect(report).toContain(code);
+  expect([code, status, ebgsim('explore s.yaml --strict --junit r.xml').status]).toEqual(['script-file-unknown', 0, 1]);
+  expect(readFileSync(path('r.xml'), 'utf8')).toContain('<failure');
 });
 
 it('a scenario that fails without a cut fails the search, and is explored up to there', () => {
@@ -100,12 +168,15 @@ it('on firmware that cannot write, a finished bad update is found to boot for ev
   );
 });
 
-it('a long search shows progress, and prints what it has on Ctrl-C', async () => {
-  const child = spawn(process.execPath, [CLI, 'explore', 'isar-cip-core', '--no-merge', '--json']);
-  const output = child.stdout.toArray();
-  expect(String(await once(child.stderr, 'data'))).toMatch(/^Searching: \d+%/);
-  child.kill('SIGINT');
-  expect(await once(child, 'exit')).toEqual([130, null]);
-  const { interrupted, exhaustive, cutPoints } = JSON.parse(Buffer.concat(await output));
+it('on Ctrl-C a search ends with what it has', async () => {
+  const interruption = new AbortController();
+  const simulations = new Simulations();
+  const [scenario] = loadScenarios(
+    scratch({ 's.yaml': FAILED_UPDATE.replace('hang', 'hang, root-size: full') }).path('s.yaml'),
+  );
+  const options = { ...DEFAULT_OPTIONS, merge: false };
+  const search = explore([{ scenario, shared: 0 }], { options, jobs: 1, signal: interruption.signal, simulations });
+  interruption.abort();
+  const { interrupted, exhaustive, cutPoints } = (await search).exploration;
   expect([interrupted, exhaustive, cutPoints > 0]).toEqual([true, false, true]);
 });

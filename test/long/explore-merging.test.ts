@@ -6,7 +6,8 @@ import { Explorer } from '../../src/analysis/explore/explorer.js';
 import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
 import { withoutCaches } from '../../src/base/cache.js';
 import { unroll } from '../../src/scenario/unroll.js';
-import { CIP, deviceAfter, FAILED_UPDATE, openSimulation, twoSlots } from '../support/devices.js';
+import { CIP, deviceAfter, FAILED_UPDATE, openSimulation, twoSlots, unifiedKernel } from '../support/devices.js';
+import { scratch } from '../support/files.js';
 import { runs } from '../support/fuzz.js';
 
 const brief = ({ findings }) =>
@@ -50,6 +51,27 @@ describe('torn sectors and reordered writes', () => {
       ['reordered', true],
     ]);
   });
+});
+
+it('a large kernel that is overwritten while it may be booted is sampled, and the result says so', async () => {
+  const { put } = scratch();
+  const kernel = (name) => ({
+    kernel: put(name, unifiedKernel({ '.data': Buffer.alloc(8 << 20, name) }).read()),
+  });
+  const options = { ...twoSlots(), systems: { a: kernel('a'), b: kernel('b'), c: kernel('c') } };
+  const device = await deviceAfter(
+    options,
+    'power-on',
+    { install: 'a' },
+    'reboot',
+    'confirm',
+    { install: 'b' },
+    'reboot',
+  );
+  const { findings, bootsSimulated, exhaustive, assumptions } = device.explore([{ install: 'c' }]);
+  const { from, to } = findings.find(({ invariant }) => invariant === 'boots');
+  expect([to - from > 16_000, bootsSimulated < 1000, exhaustive]).toEqual([true, true, false]);
+  expect(assumptions).toContainEqual(expect.objectContaining({ code: 'cuts-sampled' }));
 });
 
 describe('with merging and caches off, a brute-force search finds the same', () => {

@@ -9,6 +9,7 @@ import { KEEPS_FALLBACK } from './fallback.js';
 import { faultOf, type Group } from './groups.js';
 import { titleOf, USUAL_INVARIANTS } from './invariants.js';
 import { describeKnown, isWithin } from './known.js';
+import { CUTS_SAMPLED } from './long-writes.js';
 import { allWarningsOf } from './trouble.js';
 import type { CycleReport, Exploration, ExploreOptions, Finding, Fix, Notes } from './types.js';
 
@@ -108,12 +109,13 @@ export function summarise(
   const stale = unique([...baselines.flatMap(knownIn), ...accepted]).filter(
     (known) => complete && !findings.some((finding) => isWithin(finding, known)),
   );
+  const sampled = notes.some(({ assumptions }) => assumptions.some(({ code }) => code === CUTS_SAMPLED));
   const steps = baselines.flatMap((baseline) => baseline.steps);
   return {
     cutPoints,
     bootsSimulated: notes.reduce((sum, { boots }) => sum + boots, 0),
     ...(orders && { orders }),
-    exhaustive: complete && options.torn === 0 && options.reorder === 0,
+    exhaustive: complete && options.torn === 0 && options.reorder === 0 && !sampled,
     interrupted,
     failures,
     notCovered: [

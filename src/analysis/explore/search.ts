@@ -10,6 +10,7 @@ import type { Step } from '../../scenario/schema/steps.js';
 import type { Simulation } from '../../scenario/simulation.js';
 import { sumWrites } from './file-view.js';
 import { entriesKept, judge, type Past } from './invariants.js';
+import { endAlike, STREAK, sampleOnward } from './long-writes.js';
 import { Memories, type Recalled, type RecoveryMemory, type Simulated } from './memory.js';
 import { lastEquivalentCut } from './merge.js';
 import { type Ending, type Recovery, type RecoveryPlan, recover } from './recovery.js';
@@ -63,10 +64,17 @@ export class Search {
     to: number,
     level: Level = { cut: 1, invariants: this.invariants },
   ): Generator<Segment> {
-    for (let next = from; next <= to; ) {
+    let previous: Segment | undefined;
+    let streak = 0;
+    for (let next = from; next <= to; next = previous.to + 1) {
       const segment = this.examine(recording, { after: next }, to, level);
-      next = segment.to + 1;
-      yield segment;
+      streak = segment.to === segment.from && previous && endAlike(previous, segment) ? streak + 1 : 0;
+      const examine = (after: number): Segment => this.examine(recording, { after }, after, level);
+      const sampled =
+        this.options.merge && streak >= STREAK ? sampleOnward(recording, segment, to, examine) : undefined;
+      if (sampled) this.assumptions = uniqueAssumptions([...this.assumptions, sampled.assumption]);
+      previous = sampled?.segment ?? segment;
+      yield previous;
     }
   }
 

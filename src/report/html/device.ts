@@ -45,9 +45,22 @@ export function timeline(all: readonly StepResult[]): Markup {
   const envs = steps.flatMap((step) => step.envs);
   const columns = unique(envs.map(envKey));
   const labelOf = (key: string): string | undefined => envs.find((env) => envKey(env) === key)?.volume.label;
-  const row = ({ number, text, sectors, command, boots, warnings, state, envs: own }: StepResult): Markup => html`<tr>
+  const row = ({
+    number,
+    text,
+    sectors,
+    command,
+    boots,
+    scripts,
+    warnings,
+    state,
+    envs: own,
+  }: StepResult): Markup => html`<tr>
 <td class="soft">${number}</td><td class="step"><code>${text}</code></td>
-<td class="wide">${boots.map(bootStory)}${command && html`<pre class="${command.exit ? 'bad' : 'soft'}">${command.stdout}${command.stderr}</pre>`}${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}${sectors > 0 && html`<span class="soft">${count(sectors, 'sector')} written</span>`}</td>
+<td class="wide">${boots.map(bootStory)}${scripts.map(
+    ({ name, exit, stdout, stderr }) => html`<pre class="soft">${name} exits with ${exit}
+${stdout}${stderr}</pre>`,
+  )}${command && html`<pre class="${command.exit ? 'bad' : 'soft'}">${command.stdout}${command.stderr}</pre>`}${warnings.map((warning) => html`<p class="warn">${warning}</p>`)}${sectors > 0 && html`<span class="soft">${count(sectors, 'sector')} written</span>`}</td>
 <td class="short" data-label="State">${state}</td>${columns.map((key) =>
     envCell(
       own.find((env) => envKey(env) === key),

@@ -37,7 +37,7 @@ dd code { background: var(--paper); border-radius: 4px; padding: 1px 4px; }
   table, tbody { display: block; } tr:has(th) { display: none; }
   tr { display: flex; flex-wrap: wrap; gap: 2px 14px; border-top: 1px solid var(--line); padding: 8px 0; }
   td { border: 0; padding: 0; } td:first-child { width: 1.4em; } td:empty { display: none; }
-  .step { width: calc(100% - 1.4em - 15px); font-weight: 600; } .wide { width: 100%; }
+  .step { width: calc(100% - 1.4em - 15px); } .step code { font-weight: 600; } .wide { width: 100%; }
   td[data-label]::before { content: attr(data-label) ' '; color: var(--soft); }
   .bar { flex-wrap: wrap; } .bar > .cut { flex-basis: auto; min-height: 34px; }
 }
