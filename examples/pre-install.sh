@@ -9,7 +9,7 @@ set -eu
 state=$(bg_printenv --current --output ustate --raw)
 
 case "$state" in
-"USTATE=1" | "USTATE=2")
+USTATE=1 | USTATE=2)
 	echo "The last update is not confirmed yet." >&2
 	exit 1
 	;;

@@ -10,7 +10,7 @@ export function showFinding(page: Page, finding: Finding, all: readonly Finding[
   page.say(findingHeading(finding, all.indexOf(finding) + 1), 0, finding.known ? 'warn' : 'bad');
   for (const [heading, text] of findingFacts(finding, all)) {
     (heading === 'Fix' ? text.split(LONG_COMMAND) : [text]).forEach((part, index) => {
-      if (index % 2 === 1) page.say(part, 4, 'bold');
+      if (index % 2 === 1) page.say(part, part.length > 76 ? 2 : 4, 'bold');
       else if (part) page.item((index === 0 ? `${heading}:` : '').padEnd(10), part, 2);
     });
   }

@@ -7,7 +7,7 @@ import { type Advice, examplePath, type Remedy } from '../advice.js';
 const GUARD: Remedy = {
   text:
     "Refuse an update until the last one is confirmed: put ebgsim's examples/pre-install.sh into the bundle, and this into sw-description: " +
-    '`scripts: ({ filename = "pre-install.sh"; type = "preinstall"; });`.',
+    '`scripts: ({ filename = "pre-install.sh"; type = "preinstall"; sha256 = "..."; });`.',
   device: { 'pre-install': { hostPath: examplePath('pre-install.sh') } },
 };
 
