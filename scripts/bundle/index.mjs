@@ -18,9 +18,11 @@ function licenceOf(folder) {
   );
 }
 
-/** Fills the code caches with what a boot needs, Secure Boot included, and with what a search needs. */
+/** Fills the code caches with what a boot needs, Secure Boot and machine code included, and with what a search needs. */
 async function warmUp(root) {
   const { createDevice } = await import('../../dist/index.js');
+  const { probeSection } = await import('../../dist/bootloader/stand-ins.js');
+  const { buildPe } = await import('../../dist/formats/pe.js');
   const folder = mkdtempSync(join(tmpdir(), 'ebgsim-'));
   try {
     const image = join(folder, 'disk.img');
@@ -32,14 +34,32 @@ async function warmUp(root) {
     };
     (await createDevice({ 'secure-boot': true, disks: [{ partitions: [{ size: '9MiB', files }] }] })).saveImage(image);
     const boot = ['boot', image, '--config-parts', '1', '--db', 'test-key:db'];
+    // The stand-in kernel's few instructions take the engine through its paces.
+    const program = join(folder, 'program.img');
+    const kernel = {
+      'EFI/BOOT/BOOTX64.EFI': {
+        hex: buildPe('x64', [probeSection('x64')])
+          .read()
+          .toString('hex'),
+      },
+    };
+    (await createDevice({ disks: [{ partitions: [{ size: '9MiB', files: kernel }] }] })).saveImage(program);
+    const machineCode = ['boot', program, '--engine', 'binary', '--json'];
     const search = ['explore', 'isar-cip-core', '--jobs', '1'];
-    for (const args of [boot, search]) {
+    for (const args of [boot, machineCode, search]) {
       const { status, stderr } = spawnSync(process.execPath, [join(root, 'scripts/bundle/warm-up.cjs'), ...args]);
       if (status > 1 || stderr.length > 0) throw new Error(`ebgsim ${args[0]} does not work: ${stderr}`);
     }
   } finally {
     rmSync(folder, { recursive: true });
   }
+}
+
+/** The launcher can then run the file as it reads it, with no decoding and no copy. */
+function wrapAsAscii(path) {
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  const source = readFileSync(path, 'utf8').replace(/[\u0080-\uffff]/g, escaped);
+  writeFileSync(path, `(function (require, __filename) {${source}\n})`);
 }
 
 export async function bundleCommandLine(root) {
@@ -55,13 +75,14 @@ export async function bundleCommandLine(root) {
     platform: 'node',
     format: 'cjs',
     target: 'node20',
-    minifyWhitespace: true,
+    minify: true,
     supported: { 'dynamic-import': false },
     metafile: true,
     define: { 'import.meta.url': 'bundleUrl' },
     banner: { js: "'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;" },
   });
   writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
+  wrapAsAscii(join(outdir, 'commands.js'));
   copyFileSync(join(root, 'scripts/bundle/launcher.cjs'), join(outdir, 'main.js'));
   await warmUp(root);
 

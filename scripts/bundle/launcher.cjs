@@ -8,10 +8,7 @@ const filename = join(__dirname, 'commands.js');
 // A search runs far more of the code, and every other command would pay for loading that.
 const cachePath = `${filename}${process.argv[2] === 'explore' ? '.explore' : ''}.cache`;
 const cachedData = existsSync(cachePath) ? readFileSync(cachePath) : undefined;
-const script = new Script(`(function (require, __filename) {${readFileSync(filename, 'utf8')}\n})`, {
-  filename,
-  cachedData,
-});
+const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
 script.runInThisContext()(require, filename);
 
 module.exports = { script, cachePath };
