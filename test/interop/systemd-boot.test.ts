@@ -3,19 +3,21 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Bytes } from '../../src/base/bytes.js';
 import { MIB, partitionGuid, VOLUME_MIB } from '../support/conformance.js';
+import { deviceAfter } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 import { runs } from '../support/fuzz.js';
 import {
   caseDevice,
   caseDisks,
   caseFile,
+  espWith,
   expectRecordedEntries,
   expectRecordedRename,
   ownPrograms,
   RENAME_TRACES,
   SYSTEMD_BOOT_CASES,
 } from '../support/systemd-boot.js';
-import { installed, probe, read, realUnifiedImage, tool } from './tools.js';
+import { attempt, installed, probe, read, realUnifiedImage, tool } from './tools.js';
 
 const debian = (name) => installed(`/usr/lib/systemd/boot/efi/${name}`);
 const debianLoader = () => read(debian('systemd-bootx64.efi'));
@@ -178,4 +180,33 @@ it("the port and Debian's binary agree on generated entries, patterns and variab
     }),
     runs(40),
   );
+});
+
+it("updates follow the transfer files in a real root, and leave a disk that Debian's tools find sound", async () => {
+  const folder = scratch({
+    'root/etc/os-release': 'ID=os\nIMAGE_VERSION=1\n',
+    'root/usr/lib/sysupdate.d/50.conf': '[Target]\nType=partition\n',
+    'root/usr/lib/sysupdate.d/60.conf':
+      '[Target]\nPath=/EFI/Linux\nMatchPattern=os_@v+@l-@d.efi\nTriesLeft=7\nInstancesMax=2\n',
+  });
+  tool('mkfs.ext4', ['-q', '-d', folder.path('root'), folder.path('root.img'), '4M']);
+  const roots = [
+    { name: 'os_1', from: folder.path('root.img') },
+    { name: '_empty', size: '4MiB' },
+  ];
+  const files = { 'EFI/Linux/os_1.efi': { is: 'kernel', osrel: 'ID=os', cmdline: 'root=PARTLABEL=os_1' } };
+  const updates = ['v2', 'v3', 'v4', 'v5'].flatMap((name) => ['confirm', { install: name }, 'reboot']);
+  const device = await deviceAfter(
+    espWith(files, { roots, 'loader-file': debian('systemd-bootx64.efi') }),
+    'power-on',
+    ...updates,
+  );
+  expect(device.check({ root: 'v5', entries: ['os_5+6-1.efi', 'os_4.efi'] })).toEqual([]);
+
+  const image = folder.path('disk.img');
+  device.saveImage(image);
+  const { status, stdout, stderr } = attempt('sfdisk', ['-J', image]);
+  expect([status, `${stderr}`]).toEqual([0, '']);
+  expect(JSON.parse(stdout).partitiontable.partitions.map(({ name }) => name)).toEqual([undefined, 'os_5', 'os_4']);
+  tool('fsck.fat', ['-n', folder.put('esp.img', read(image).subarray(MIB, 9 * MIB))]);
 });

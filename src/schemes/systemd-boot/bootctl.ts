@@ -29,13 +29,13 @@ function resolveId(board: Board, id: string): string {
   return value;
 }
 
-/** Nothing checks that the id matches an entry. An empty one deletes the variable. */
+/** Nothing checks that the id matches an entry. An empty one deletes the variable. On a device that is off, it always works. */
 function setEntry(board: Board, variable: string, given: string): void {
-  if (loaderVariable(board, 'LoaderInfo') === undefined)
+  if (board.session && loaderVariable(board, 'LoaderInfo') === undefined)
     throw new CommandFailure('Not booted with a supported boot loader.');
   const id = given === '' ? undefined : resolveId(board, given);
   if (id === loaderVariable(board, variable)) return;
-  if (!linuxSetsVariables(board.settings.profile)) {
+  if (board.session && !linuxSetsVariables(board.settings.profile)) {
     const action = id === undefined ? 'remove' : 'update';
     throw new CommandFailure(
       `Failed to ${action} EFI variable '${variable}-${LOADER_GUID.toLowerCase()}': Read-only file system`,

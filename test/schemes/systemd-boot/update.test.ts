@@ -178,6 +178,21 @@ describe('explore', () => {
     expect(await lost(espWith({ 'os-2+3.conf': LINUX, 'os-1.conf': LINUX }), ['power-on'])).toEqual([]);
   });
 
+  it.each([
+    [{}, 'running'],
+    [{ 'u-boot': '2025.07' }, 'hung'],
+    [{ 'u-boot': '2025.07', systems: { factory: { args: 'gpt' } } }, 'running'],
+  ])('on %j, a cut within the primary GPT ends %s', async (options, state) => {
+    const { take, device } = await openSimulation({ ...LAYOUT, ...options });
+    take('power-on');
+    const recording = take({ install: 'v2' });
+    device.cut(recording, {
+      after: recording.entries.find(({ purpose }) => purpose?.subject === 'the primary GPT').at + 1,
+    });
+    take('power-on');
+    expect(device.state).toBe(state);
+  });
+
   it('finds that a cut while Linux renames the only entry leaves nothing to boot', async () => {
     expect(await lost(espWith({ 'os+3.conf': LINUX }), ['power-on', 'confirm'])).toContain('boots');
   });
