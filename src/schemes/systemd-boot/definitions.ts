@@ -33,6 +33,10 @@ export interface Definitions {
 
 export const noEntries = (problem: string): Definitions => ({ entries: [], problem });
 
+/** Seen: `options ""` after another such line prints a null pointer. */
+const addOptions = (earlier: string | undefined, text: string): string | undefined =>
+  earlier === undefined ? text || undefined : `${earlier} ${text || '(null)'}`;
+
 export function defineType1(data: Bytes, name: string, arch: Arch, { hasUkiKey }: Traits): Definitions {
   const text = readText(data, name);
   const settings = parseSettings(text);
@@ -56,7 +60,7 @@ export function defineType1(data: Bytes, name: string, arch: Arch, { hasUkiKey }
     machineId: last.get('machine-id'),
     version: last.get('version'),
     architecture: last.get('architecture'),
-    options: all('options').filter(Boolean).join(' ') || undefined,
+    options: all('options').reduce(addOptions, undefined),
     initrds: key === 'linux' ? all('initrd').map(toEfiPath) : [],
     deviceTree: tree && toEfiPath(tree),
   };

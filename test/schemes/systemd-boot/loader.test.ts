@@ -29,6 +29,10 @@ it('says why each entry is taken or passed over', async () => {
   ]);
 });
 
+it('empty options after others become "(null)", as in Debian\'s binary', async () => {
+  expect((await firstBoot(espWith({ 'a.conf': `${LINUX}options ""\noptions a\noptions ""` }))).args).toBe('a (null)');
+});
+
 describe('the version in .sdmagic', () => {
   it.each([
     ['254.26', 'os+1.conf', 0],
