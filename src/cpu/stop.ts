@@ -1,6 +1,6 @@
 export type Access = 'read' | 'write' | 'execute';
 
-export type Reason =
+type Reason =
   /** Our gap, not the program's fault. `bytes` is hexadecimal, in the order of memory. */
   | { kind: 'unknown-instruction'; bytes: string }
   | { kind: 'fault'; access: Access; address: bigint }

@@ -5,7 +5,7 @@ import type { Memory } from '../memory.js';
 import { Processor, type ProcessorConfig, RETURN_TO_HOST } from '../processor.js';
 
 export const LR = 30;
-export const SP = 31;
+const SP = 31;
 /** In most instructions, number 31 is not SP but the zero register. That reads from one place and writes to another. */
 const ZERO = 32;
 const DISCARD = 33;

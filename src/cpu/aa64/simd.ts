@@ -2,7 +2,7 @@
 import { join, type LaneOperation, laneOf, sequence, signed, split } from '../lanes.js';
 import type { Fields, Handler } from './form.js';
 
-export interface Shape {
+interface Shape {
   /** Of a lane. */
   bits: number;
   /** Of all the lanes in use. */

@@ -6,7 +6,7 @@ import type { Access } from '../stop.js';
 import { NO_REGISTER, type X64 } from './cpu.js';
 
 /** `high-byte` is AH, CH, DH or BH. */
-export type OperandKind = 'register' | 'high-byte' | 'memory' | 'immediate' | 'vector';
+type OperandKind = 'register' | 'high-byte' | 'memory' | 'immediate' | 'vector';
 
 export class Operand {
   /** An immediate, or the displacement of an address. */
