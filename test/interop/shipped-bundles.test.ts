@@ -2,7 +2,7 @@
 import { describe, expect, it } from 'vitest';
 import { openSimulation, plainKernel } from '../support/devices.js';
 import { Shipped, SLOTS, sha256 } from './shipped.js';
-import { debianLoader, makeKey, tool } from './tools.js';
+import { debianLoader, makeKey, read, tool } from './tools.js';
 
 const shipped = new Shipped();
 const { folder } = shipped;
@@ -150,4 +150,10 @@ describe('Yocto', () => {
   it('fails with ustate = 1 in bootenv, and boots the update all the same', async () => {
     expect(await update(image, bundle(', { name = "ustate"; value = "1"; }'))).toMatchObject({ ...STARTS_V2, exit: 1 });
   });
+});
+
+it('inspect takes a bundle from a pipe', () => {
+  const input = read(shipped.bundle(shipped.system('squashfs', 2)));
+  const { status, json } = folder.ebgsim('inspect - --json', { input });
+  expect([status, json().bundles[0].parts[0].findsRoot]).toEqual([0, true]);
 });

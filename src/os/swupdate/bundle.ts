@@ -6,7 +6,7 @@ import type { Bytes } from '../../base/bytes.js';
 import { FormatError, NotModelledError, tryParse } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { refuseOtherKinds } from '../../disk/file-kinds.js';
-import { fileVersion, openFile } from '../../disk/host-files.js';
+import { admitted, fileVersion, openFile } from '../../disk/host-files.js';
 import { type Unpacked, unpack } from '../../disk/unpack.js';
 import { addToCpioChecksum, type CpioMember, parseCpio } from '../../formats/cpio.js';
 import { type ConfigGroup, type ConfigValue, type LibconfigVersion, parseLibconfig } from '../../formats/libconfig.js';
@@ -42,7 +42,7 @@ export interface Bundle {
 /** By its name, or else by its first bytes. */
 export function isBundleFile(path: string): boolean {
   if (/\.swu$/i.test(path)) return true;
-  if (!existsSync(path) || !statSync(path).isFile()) return false;
+  if (!admitted.has(path) && !(existsSync(path) && statSync(path).isFile())) return false;
   return /^07070[12]/.test(openFile(path).slice(0, 6).read().toString('latin1'));
 }
 
