@@ -203,7 +203,8 @@ export class Bytes {
     return this.copyInto(Buffer.allocUnsafe(length), offset);
   }
 
-  private copyInto(target: Buffer, offset: number): Buffer {
+  /** Fills `target` with the bytes from `offset` on. */
+  copyInto(target: Buffer, offset: number): Buffer {
     const end = offset + target.length;
     let index = firstEndingAfter(this.spans, offset);
     for (let span = this.spans[index]; span && span.start < end; span = this.spans[++index]) {

@@ -5,7 +5,7 @@ import { createUnzip } from 'node:zlib';
 import type { Bytes } from '../base/bytes.js';
 import { FormatError, InputError } from '../base/errors.js';
 import { startProgress } from '../base/progress.js';
-import { formatSize, KIB } from '../base/units.js';
+import { KIB, MIB } from '../base/units.js';
 import { asFormatError } from '../formats/compression/gzip.js';
 import { type Compression, decodeAll } from '../formats/compression/index.js';
 import { type Emit, endsTooSoon, Reader, UnsupportedError } from '../formats/compression/stream.js';
@@ -59,7 +59,7 @@ async function spool(data: Bytes, compression: Compression, name: string): Promi
   const progress = startProgress(`Unpacking ${basename(name)}`);
   const emit: Emit = (chunk) => {
     output.append(chunk);
-    progress.update(input.position / data.size, formatSize(output.size));
+    progress.update(input.position / data.size, `${Math.floor(output.size / MIB)} MiB`);
   };
   try {
     output.checkSize(announcedSize(data));

@@ -3,7 +3,7 @@ import { FormatError } from '../../base/errors.js';
 import { alignUp } from '../../base/ranges.js';
 import { GIB, KIB } from '../../base/units.js';
 import { readU64 } from '../integers.js';
-import { EVEN_ODDS, RangeDecoder } from './range-decoder.js';
+import { createRangeDecoder, type RangeDecoder } from './range-decoder.js';
 import { copyMatch, type Emit, endsTooSoon, type Reader } from './stream.js';
 
 // Where each group of probabilities starts. A length has two choices, 16 short and 16 middle trees, and one long tree.
@@ -25,6 +25,9 @@ const LITERAL_ODDS = 0x300;
 /** The state sums up the last few symbols. Below this, the last was a literal. */
 const AFTER_MATCH = 7;
 const END_MARK = -1;
+const NO_BYTE = -1;
+/** A short match is copied eight bytes at a time, and may spill this far into the oldest output. */
+const SLACK = 8;
 const EMIT_EVERY = 256 * KIB;
 /** Above the 1.5 GiB that an encoder can use. */
 const LARGEST_WINDOW = 1.75 * GIB;
@@ -35,10 +38,9 @@ const REVERSED = Uint8Array.from({ length: 32 }, (_, n) =>
 );
 
 class Lzma {
-  private readonly odds = new Uint16Array(LITERAL + (LITERAL_ODDS << 4));
-  readonly coder = new RangeDecoder(this.odds);
   /** The latest output, as a ring. The system provides its pages only as they are reached. */
   private readonly window: Buffer;
+  private readonly words: DataView;
   private at = 0;
   private hasWrapped = false;
   private contextBits = 0;
@@ -52,10 +54,12 @@ class Lzma {
   sawEndMark = false;
 
   constructor(
+    readonly coder: RangeDecoder,
     windowSize: number,
     private readonly emit: Emit,
   ) {
-    this.window = Buffer.allocUnsafeSlow(alignUp(Math.min(windowSize + 1, LARGEST_WINDOW), 4 * KIB));
+    this.window = Buffer.allocUnsafeSlow(alignUp(Math.min(windowSize + SLACK, LARGEST_WINDOW), 4 * KIB));
+    this.words = new DataView(this.window.buffer);
   }
 
   forgetOutput(): void {
@@ -72,7 +76,7 @@ class Lzma {
   }
 
   resetState(): void {
-    this.odds.fill(EVEN_ODDS);
+    this.coder.forgetOdds();
     this.distances.fill(0);
     this.state = 0;
   }
@@ -90,7 +94,7 @@ class Lzma {
     for (let done = 0; done < size && !this.sawEndMark; ) {
       const start = this.at;
       this.decodeUpTo(Math.min(this.window.length, start + Math.min(size - done, EMIT_EVERY)) | 0);
-      if (this.coder.hasOverrun) throw endsTooSoon();
+      if (this.coder.hasOverrun()) throw endsTooSoon();
       done += this.emitFrom(start);
     }
   }
@@ -103,7 +107,7 @@ class Lzma {
   }
 
   private decodeUpTo(end: number): void {
-    const { coder, window, contextBits, literalMask, positionMask, distances } = this;
+    const { coder, window, words, contextBits, literalMask, positionMask, distances } = this;
     let at = this.copyPending(this.at, end);
     while (at < end) {
       const { state } = this;
@@ -111,19 +115,28 @@ class Lzma {
       if (coder.bit(IS_MATCH + (state << 4) + position) === 0) {
         const previous = (at > 0 ? window[at - 1] : this.hasWrapped ? window[window.length - 1] : 0) as number;
         const context = ((at & literalMask) << contextBits) + (previous >> (8 - contextBits));
-        const expected = state < AFTER_MATCH ? -1 : (window[this.matchSource(at)] as number);
+        const expected = state < AFTER_MATCH ? NO_BYTE : (window[this.matchSource(at)] as number);
         window[at++] = coder.tree(LITERAL + LITERAL_ODDS * context, 8, expected);
         this.state = state < 4 ? 0 : state < 10 ? state - 3 : state - 6;
         continue;
       }
-      this.pending = coder.bit(IS_REPEAT + state) === 0 ? this.readMatch(position) : this.readRepeat(position);
+      const length = coder.bit(IS_REPEAT + state) === 0 ? this.readMatch(position) : this.readRepeat(position);
       const distance = distances[0] as number;
-      if (distance < 0 || distance >= (this.hasWrapped ? window.length : at)) {
+      if (distance < 0 || distance >= (this.hasWrapped ? window.length - SLACK : at)) {
         this.sawEndMark = distance === END_MARK;
-        if (!this.sawEndMark) throw coder.hasOverrun ? endsTooSoon() : new FormatError('a match is out of range');
+        if (!this.sawEndMark) throw coder.hasOverrun() ? endsTooSoon() : new FormatError('a match is out of range');
         break;
       }
-      at = this.copyPending(at, end);
+      if (length < 64 && distance >= SLACK && distance < at && at + length + SLACK <= end) {
+        for (let to = at; to < at + length; to += 8) {
+          words.setInt32(to, words.getInt32(to - distance - 1, true), true);
+          words.setInt32(to + 4, words.getInt32(to - distance + 3, true), true);
+        }
+        at += length;
+      } else {
+        this.pending = length;
+        at = this.copyPending(at, end);
+      }
     }
     this.at = at;
   }
@@ -148,14 +161,16 @@ class Lzma {
   private readLength(first: number, position: number): number {
     const { coder } = this;
     const kind = coder.bit(first) === 0 ? 0 : 1 + coder.bit(first + 1);
-    return 2 + 8 * kind + coder.tree(first + 2 + 128 * kind + (kind === 2 ? 0 : 8 * position), kind === 2 ? 8 : 3);
+    return (
+      2 + 8 * kind + coder.tree(first + 2 + 128 * kind + (kind === 2 ? 0 : 8 * position), kind === 2 ? 8 : 3, NO_BYTE)
+    );
   }
 
   /** Returns the length, and puts the distance first among the last four. */
   private readMatch(position: number): number {
     const { coder } = this;
     const length = this.readLength(MATCH_LENGTH, position);
-    const slot = coder.tree(DISTANCE_SLOT + 64 * Math.min(length - 2, 3), 6);
+    const slot = coder.tree(DISTANCE_SLOT + 64 * Math.min(length - 2, 3), 6, NO_BYTE);
     let distance = slot;
     if (slot >= 4) {
       const bits = (slot >> 1) - 1;
@@ -163,7 +178,7 @@ class Lzma {
       const lowBits = isNear ? bits : 4;
       distance = (2 | (slot & 1)) << bits;
       if (!isNear) distance |= coder.direct(bits - 4) << 4;
-      const low = coder.tree(isNear ? NEAR_DISTANCE + distance - slot : ALIGNMENT, lowBits);
+      const low = coder.tree(isNear ? NEAR_DISTANCE + distance - slot : ALIGNMENT, lowBits, NO_BYTE);
       distance |= REVERSED[low << (5 - lowBits)] as number;
     }
     this.promote(3, distance);
@@ -192,9 +207,23 @@ class Lzma {
   }
 }
 
+/** There is a second coder only where the input of one is itself being unpacked, which makes both slower. */
+const idleCoders: RangeDecoder[] = [];
+
+function withLzma<T>(windowSize: number, emit: Emit, use: (lzma: Lzma) => T): T {
+  const coder = idleCoders.pop() ?? createRangeDecoder(LITERAL + (LITERAL_ODDS << 4));
+  try {
+    return use(new Lzma(coder, windowSize, emit));
+  } finally {
+    idleCoders.push(coder);
+  }
+}
+
+export const decodeLzma2 = (input: Reader, windowSize: number, emit: Emit): void =>
+  withLzma(windowSize, emit, (lzma) => decodeChunks(input, lzma));
+
 /** Chunks that are stored or packed. The first byte of each says which, and what starts afresh with it. */
-export function decodeLzma2(input: Reader, windowSize: number, emit: Emit): void {
-  const lzma = new Lzma(windowSize, emit);
+function decodeChunks(input: Reader, lzma: Lzma): void {
   let hasWindow = false;
   let hasProperties = false;
   for (let control = input.byte(); control !== 0; control = input.byte()) {
@@ -216,17 +245,18 @@ export function decodeLzma2(input: Reader, windowSize: number, emit: Emit): void
     const packed = input.take(packedSize);
     lzma.coder.start(packed.subarray(1));
     lzma.decode(((control & 0x1f) << 16) + size);
-    if (packed[0] !== 0 || lzma.pending > 0 || !lzma.coder.isFinished) throw new FormatError('a chunk is wrong');
+    if (packed[0] !== 0 || lzma.pending > 0 || !lzma.coder.isFinished()) throw new FormatError('a chunk is wrong');
   }
 }
 
 function decodeRaw(properties: number, packed: Buffer, windowSize: number, size: number, emit: Emit): number {
-  const lzma = new Lzma(Math.min(windowSize, size), emit);
-  lzma.setProperties(properties);
-  lzma.resetState();
-  lzma.coder.start(packed);
-  lzma.decode(size);
-  return lzma.coder.bytesUsed;
+  return withLzma(Math.min(windowSize, size), emit, (lzma) => {
+    lzma.setProperties(properties);
+    lzma.resetState();
+    lzma.coder.start(packed);
+    lzma.decode(size);
+    return lzma.coder.bytesUsed();
+  });
 }
 
 /** A .lzma file. The size in its header is all ones where there is an end mark instead. */

@@ -1,61 +1,37 @@
 // LZMA's arithmetic decoder. Its numbers are unsigned but held as int32, which V8 keeps out of the heap.
 import { FormatError } from '../../base/errors.js';
 
-const PROBABILITY_BITS = 11;
-const CERTAIN = 1 << PROBABILITY_BITS;
-const ADAPTATION = 5;
-export const EVEN_ODDS = CERTAIN / 2;
+export type RangeDecoder = ReturnType<typeof createRangeDecoder>;
 
-/** Each method takes the index, in `odds`, of the first probability that it uses and adapts. */
-export class RangeDecoder {
-  /** Beyond the input's end if that came too soon. */
-  private position = 0;
-  private input: Uint8Array = new Uint8Array();
-  private range = 0;
-  private code = 0;
+/**
+ * Each function takes the index, in `odds`, of the first probability that it uses and adapts. Those have 11 bits, and
+ * move by a 32nd. It is a closure and not a class because V8 then compiles its arrays in as constants.
+ */
+export function createRangeDecoder(probabilities: number) {
+  const odds = new Uint16Array(probabilities);
+  const registers = new Int32Array(3) as Int32Array & [range: number, code: number, position: number];
+  let input: Uint8Array = new Uint8Array();
 
-  constructor(private readonly odds: Uint16Array) {}
+  const shiftIn = (code: number): number => (code << 8) | (input[registers[2]++] as number);
 
-  /** `input` starts after the first byte of the encoder's output, which is always 0. */
-  start(input: Buffer): void {
-    if (input.length < 4) throw new FormatError('its LZMA data is too short');
-    this.input = input;
-    this.position = 4;
-    this.range = -1;
-    this.code = input.readInt32BE();
-  }
-
-  /** A byte is fetched only when the next bit needs it, but the encoder has written it anyway. */
-  get bytesUsed(): number {
-    return this.position + Number(this.range >>> 24 === 0);
-  }
-
-  /** Whether the encoder stopped exactly here. */
-  get isFinished(): boolean {
-    return this.code === 0 && this.bytesUsed === this.input.length && !this.input[this.position];
-  }
-
-  get hasOverrun(): boolean {
-    return this.position > this.input.length;
-  }
-
-  bit(index: number): number {
-    let { range, code } = this;
+  function bit(index: number): number {
+    let range = registers[0];
+    let code = registers[1];
     if (range >>> 24 === 0) {
       range <<= 8;
-      code = (code << 8) | (this.input[this.position++] as number);
+      code = shiftIn(code);
     }
-    const odds = this.odds[index] as number;
-    const bound = Math.imul(range >>> PROBABILITY_BITS, odds);
+    const chance = odds[index] as number;
+    const bound = Math.imul(range >>> 11, chance);
     if (code >>> 0 < bound >>> 0) {
-      this.range = bound;
-      this.code = code;
-      this.odds[index] = odds + ((CERTAIN - odds) >> ADAPTATION);
+      registers[0] = bound;
+      registers[1] = code;
+      odds[index] = chance + ((2048 - chance) >> 5);
       return 0;
     }
-    this.range = (range - bound) | 0;
-    this.code = (code - bound) | 0;
-    this.odds[index] = odds - (odds >> ADAPTATION);
+    registers[0] = range - bound;
+    registers[1] = code - bound;
+    odds[index] = chance - (chance >> 5);
     return 1;
   }
 
@@ -63,49 +39,74 @@ export class RangeDecoder {
    * `bits` bits, the highest first, each with odds that depend on those before it. For as long as they agree with the
    * byte `expected`, if there is one, that has a say too. These bits are hard to predict, so masks replace branches.
    */
-  tree(first: number, bits: number, expected = -1): number {
-    const { input, odds: table } = this;
-    let { range, code } = this;
+  function tree(first: number, bits: number, expected: number): number {
+    let range = registers[0];
+    let code = registers[1];
     let agreeing = expected < 0 ? 0 : 0x100;
     let match = expected;
     let symbol = 1;
-    for (let left = bits; left > 0; left--) {
+    const end = 1 << bits;
+    do {
       if (range >>> 24 === 0) {
         range <<= 8;
-        code = (code << 8) | (input[this.position++] as number);
+        code = shiftIn(code);
       }
-      match <<= 1;
-      const index = (first + agreeing + (match & agreeing) + symbol) | 0;
-      const odds = table[index] as number;
-      const bound = Math.imul(range >>> PROBABILITY_BITS, odds);
+      let index = (first + symbol) | 0;
+      if (expected >= 0) {
+        match <<= 1;
+        index = (index + agreeing + (match & agreeing)) | 0;
+      }
+      const chance = odds[index] as number;
+      const bound = Math.imul(range >>> 11, chance);
       const ifOne = (+(code >>> 0 < bound >>> 0) - 1) | 0;
       range = (bound + ((range - bound - bound) & ifOne)) | 0;
       code = (code - (bound & ifOne)) | 0;
-      table[index] = odds - ((odds - (~ifOne & (CERTAIN - 31))) >> ADAPTATION);
+      odds[index] = chance - ((chance - (~ifOne & (2048 - 31))) >> 5);
       symbol = ((symbol << 1) - ifOne) | 0;
-      agreeing &= ~(match ^ ifOne);
-    }
-    this.range = range;
-    this.code = code;
-    return symbol - (1 << bits);
+      if (expected >= 0) agreeing &= ~(match ^ ifOne);
+    } while (symbol < end);
+    registers[0] = range;
+    registers[1] = code;
+    return (symbol - end) | 0;
   }
 
   /** Bits at even odds. */
-  direct(bits: number): number {
-    let { range, code } = this;
+  function direct(bits: number): number {
+    let range = registers[0];
+    let code = registers[1];
     let value = 0;
     for (let left = bits; left > 0; left--) {
       if (range >>> 24 === 0) {
         range <<= 8;
-        code = (code << 8) | (this.input[this.position++] as number);
+        code = shiftIn(code);
       }
       range = (range >>> 1) | 0;
       const ifOne = ~((code - range) >> 31);
       code = (code - (range & ifOne)) | 0;
       value = ((value << 1) - ifOne) | 0;
     }
-    this.range = range;
-    this.code = code;
+    registers[0] = range;
+    registers[1] = code;
     return value;
   }
+
+  /** A byte is fetched only when the next bit needs it, but the encoder has written it anyway. */
+  const bytesUsed = (): number => registers[2] + Number(registers[0] >>> 24 === 0);
+
+  return {
+    bit,
+    tree,
+    direct,
+    bytesUsed,
+    forgetOdds: (): void => void odds.fill(1024),
+    /** `packed` starts after the first byte of the encoder's output, which is always 0. */
+    start(packed: Buffer): void {
+      if (packed.length < 4) throw new FormatError('its LZMA data is too short');
+      input = packed;
+      registers.set([-1, packed.readInt32BE(), 4]);
+    },
+    /** Whether the encoder stopped exactly here. */
+    isFinished: (): boolean => registers[1] === 0 && bytesUsed() === input.length && !input[registers[2]],
+    hasOverrun: (): boolean => registers[2] > input.length,
+  };
 }

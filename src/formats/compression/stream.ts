@@ -43,6 +43,11 @@ export class Reader {
     return this.buffer.subarray(at, at + wanted);
   }
 
+  /** The same into the caller's memory. Returns how many there are. */
+  peekInto(target: Buffer): number {
+    return this.data.copyInto(target.subarray(0, this.left), this.position).length;
+  }
+
   skip(length: number): void {
     if (length > this.left) throw endsTooSoon();
     this.position += length;

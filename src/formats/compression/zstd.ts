@@ -58,7 +58,7 @@ function decodeFrame(library: Library, context: number, space: number, input: Re
   const narrowed = !(flags & SINGLE_SEGMENT) && window > WIDEST_WINDOW;
   let heap = Buffer.from(library.memory.buffer);
   const supply = (): void => {
-    const length = input.peek(CHUNK).copy(heap, source);
+    const length = input.peekInto(heap.subarray(source, source + CHUNK));
     new Uint32Array(heap.buffer, space, 3).set([source, length, 0]);
   };
   supply();
