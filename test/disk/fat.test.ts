@@ -6,6 +6,7 @@ import { Disk } from '../../src/disk/disk.js';
 import { FatEditor } from '../../src/disk/fat/editor.js';
 import { removeFile, writeFile } from '../../src/disk/fat/files.js';
 import { formatFat } from '../../src/disk/fat/format.js';
+import { populate } from '../../src/disk/fat/populate.js';
 import { isDirectory, splitPath } from '../../src/disk/fat/volume.js';
 import { readWithFatfs } from '../../src/disk/verify.js';
 import { runs } from '../support/fuzz.js';
@@ -78,4 +79,17 @@ it.each([
   region.contents = region.contents.with(geometry.fatStart + 2 * 5, Bytes.of(Buffer.of(link, 0)));
   const content = volume.read(volume.find(['F']));
   expect([content.problem, content.data.size]).toEqual([problem, size]);
+});
+
+it('a directory of many long names is built as writing them one by one leaves it', () => {
+  const files = Array.from({ length: 300 }, (_, index) => ({
+    path: `D/a rather long file name ${index}.txt`,
+    data: Bytes.of(Buffer.from(`${index}`)),
+  }));
+  const [built, written] = [0, 1].map(() => formatFat(new Disk('d', Bytes.zeros(4 << 20), 512), { serial: 1 }));
+  populate(built, files);
+  for (const { path, data } of files) writeFile(new FatEditor(written, path).allocateFromStart(), path, data);
+  expect(built.region.contents.equals(written.region.contents)).toBe(true);
+  expect(files.filter(({ path, data }) => !built.readPath(path)?.equals(data))).toEqual([]);
+  expect(built.readPath('D/ARAT~300.TXT').read().toString()).toBe('299');
 });
