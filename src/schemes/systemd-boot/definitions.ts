@@ -29,6 +29,8 @@ export interface Definitions {
   readonly entries: readonly Definition[];
   /** Why the loader takes none of them. */
   readonly problem?: string | undefined;
+  /** Of every `efi` line, even one that a later line overrides. */
+  readonly efiPaths?: readonly string[];
 }
 
 export const noEntries = (problem: string): Definitions => ({ entries: [], problem });
@@ -64,7 +66,7 @@ export function defineType1(data: Bytes, name: string, arch: Arch, { hasUkiKey }
     initrds: key === 'linux' ? all('initrd').map(toEfiPath) : [],
     deviceTree: tree && toEfiPath(tree),
   };
-  return { entries: [definition], problem: findProblem() };
+  return { entries: [definition], problem: findProblem(), efiPaths: all('efi').map(toEfiPath) };
 }
 
 type Section = readonly [name: string, data: Bytes];

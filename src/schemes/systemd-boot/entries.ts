@@ -102,7 +102,7 @@ export function listEntries(view: LoaderView): Listing {
     const [entry] = described;
     const { volume } = found;
     const program = defined.problem ? undefined : entry?.program;
-    const isLoader = program?.key === 'efi' && volume === view.own && lowerCase(program.path) === lowerCase(view.path);
+    const isLoader = volume === view.own && defined.efiPaths?.map(lowerCase).includes(lowerCase(view.path));
     const missing = program && !volume.open(program.path) ? `${program.path} is not in ${volume.ref.label}` : undefined;
     const reason = defined.problem ?? (isLoader ? 'it names the loader itself' : missing);
     if (reason) ignored.push({ ...found, reason, lacksProgram: reason === missing, entry });

@@ -33,6 +33,11 @@ it('empty options after others become "(null)", as in Debian\'s binary', async (
   expect((await firstBoot(espWith({ 'a.conf': `${LINUX}options ""\noptions a\noptions ""` }))).args).toBe('a (null)');
 });
 
+it('an "efi" line that names the loader spoils its entry, whatever follows', async () => {
+  const boot = await firstBoot(espWith({ 'a.conf': LINUX, 'b.conf': `efi /EFI/BOOT/BOOTX64.EFI\n${LINUX}` }));
+  expect(boot.loaderEntrySelected).toBe('a.conf');
+});
+
 describe('the version in .sdmagic', () => {
   it.each([
     ['254.26', 'os+1.conf', 0],
