@@ -76,6 +76,12 @@ export class Env implements EnvFields {
     return new Env(header, this.user);
   }
 
+  /** As C reads it: a string that fills its field runs on into the next. */
+  stringAt(field: keyof typeof STRING_OFFSETS): string {
+    if (this[field].length < STRING_LENGTH - 1) return this[field];
+    return fromUtf16(Buffer.concat([this.header, this.user.read()]), STRING_OFFSETS[field]);
+  }
+
   encode(): Bytes {
     const body = Bytes.concat([Bytes.of(this.header), this.user]);
     return Bytes.concat([body, Bytes.of(pack(4, crc32(body)))]);

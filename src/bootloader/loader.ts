@@ -4,7 +4,7 @@ import type { BootServices, Exit } from '../firmware/boot-services.js';
 import { isRefusal, type Status } from '../firmware/status.js';
 import type { Volume } from '../firmware/volume.js';
 import { readEnvFile, summarise } from './config-partition.js';
-import { Env, USTATE, ustateName } from './env.js';
+import { Env, envFileSize, USTATE, ustateName } from './env.js';
 import type { EmitLoader, LoaderEvent } from './events.js';
 import { parseKernelPath, resolveKernelPath } from './kernel-path.js';
 import { setPartUuid } from './loader-interface.js';
@@ -81,11 +81,11 @@ function store({ build, emit }: LoaderContext, parts: readonly ConfigPartition[]
 
 function chooseEnv(context: LoaderContext, parts: readonly ConfigPartition[]): { env: Env; newestIsTesting: boolean } {
   const { build, emit } = context;
-  const stored = parts.map(({ volume, file }) => ({ volume, ...readEnvFile(volume.fat, file, build.userSize) }));
+  const stored = parts.map(({ volume, file }) => ({ volume, file, ...readEnvFile(volume.fat, file, build.userSize) }));
   // A file that could not be read whole is passed on before its strings are terminated.
-  const buffers = stored.map(({ env, problem }) => ({
+  const buffers = stored.map(({ file, env, problem }) => ({
     valid: !problem,
-    env: !problem || problem === 'bad-crc' ? env.terminated() : env,
+    env: file.entry.size < envFileSize(build.userSize) || problem === 'broken-chain' ? env : env.terminated(),
   }));
   while (buffers.length < build.configParts) buffers.push({ valid: true, env: Env.blank(build.userSize) });
 
@@ -132,8 +132,9 @@ export function runLoader(context: LoaderContext): Exit {
   if (parts.length > build.configParts) return fail(context, 'EFI_ABORTED', 'there are too many config partitions');
 
   const { env, newestIsTesting } = chooseEnv(context, parts);
-  const { volume, path } = resolveKernelPath(env.kernel, volumes, own);
-  const unmatched = path === env.kernel && parseKernelPath(path);
+  const kernel = env.stringAt('kernel');
+  const { volume, path } = resolveKernelPath(kernel, volumes, own);
+  const unmatched = path === kernel && parseKernelPath(path);
   if (unmatched) emit({ type: 'label-not-found', label: unmatched.label, kind: unmatched.kind });
   if (!armWatchdog(context, env.watchdog)) return fail(context, 'EFI_UNSUPPORTED', 'the watchdog cannot be armed');
 
@@ -154,5 +155,5 @@ export function runLoader(context: LoaderContext): Exit {
     emit({ type: 'warning', message: 'The firmware refuses to set LoaderDevicePartUUID; the loader goes on.' });
   }
   services.stall(build.bootDelay);
-  return services.startImage(image, env.args);
+  return services.startImage(image, env.stringAt('args'));
 }

@@ -138,3 +138,14 @@ it('the tools of a release that is not modelled are an assumption, unless their 
   const codes = (options) => toolAssumptions(options, board.disks, 'x64').map(({ code }) => code);
   expect([codes({}), codes({ tools: '0.22' })]).toEqual([['tools-version'], []]);
 });
+
+it('in an env that is cut short, arguments that fill their field run on into the next, as seen on OVMF', async () => {
+  const args = 'b'.repeat(255);
+  const slots = [{ env: { args, ustate: 4, watchdog: 65, revision: 0 } }, { env: { revision: 0 } }];
+  const { boots } = await deviceAfter(
+    twoSlots(slots),
+    { damage: { file: 'BOOT0/BGENV.DAT', truncate: 1028 } },
+    'power-on',
+  );
+  expect(boots[0].args).toBe(`${args}\u0400A`);
+});

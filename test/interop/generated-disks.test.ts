@@ -9,13 +9,12 @@ import { Device } from '../../src/device/device.js';
 import { buildDisk } from '../../src/disk/build.js';
 import { Disk } from '../../src/disk/disk.js';
 import { FatVolume } from '../../src/disk/fat/volume.js';
-import { openFile } from '../../src/disk/host-files.js';
 import { placesOf } from '../../src/disk/partition-table.js';
 import { pack } from '../../src/formats/integers.js';
 import { assemble } from '../../src/scenario/assemble.js';
 import { ebgImage, plainKernel } from '../support/devices.js';
 import { runs } from '../support/fuzz.js';
-import { debianLoader } from './tools.js';
+import { debianLoader, read } from './tools.js';
 
 const MIB = 1 << 20;
 const loaderPath = (arch) => (arch === 'x64' && process.env.EBGSIM_LOADER) || debianLoader(arch);
@@ -96,21 +95,24 @@ function damageChain(region, name, damage) {
   region.write(fatStart, table.with(2 * cluster, Bytes.of(pack(2, damage === 'cyclic' ? cluster : 0xffff))), {});
 }
 
-function makeDisk({ table, sectorSize, partitions }, index, arch, build) {
-  const loader = openFile(loaderPath(arch));
-  const kernels = {
+const programs = new Map();
+const programsFor = (arch) =>
+  getOrCreate(programs, arch, () => ({
     plain: plainKernel(arch),
     unified: ebgImage('own', {}, arch),
     junk: Bytes.of(Buffer.from('no program')),
     cut: plainKernel(arch).slice(0, 9000),
     'other-arch': plainKernel('ia32'),
-    loader,
-  };
+    loader: Bytes.of(read(loaderPath(arch))),
+  }));
+
+function makeDisk({ table, sectorSize, partitions }, index, arch, build) {
+  const kernels = programsFor(arch);
   const used = table === 'none' ? partitions.slice(0, 1) : partitions;
   const plans = used.map(({ label, efilabel, bits, kernel, env }, position) => {
     const files = [
       ...(env ? [envFile(env, build)] : []),
-      ...(position === 0 ? [{ path: `EFI/BOOT/BOOT${arch}.EFI`, data: loader }] : []),
+      ...(position === 0 ? [{ path: `EFI/BOOT/BOOT${arch}.EFI`, data: kernels.loader }] : []),
       ...(efilabel === undefined ? [] : [{ path: 'EFILABEL', data: Bytes.of(utf16(efilabel)) }]),
       ...(kernels[kernel] ? ['K.EFI', 'D/K.EFI'].map((path) => ({ path, data: kernels[kernel] })) : []),
     ];

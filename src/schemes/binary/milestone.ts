@@ -64,6 +64,9 @@ const equal = <Data extends { equals(other: Data): boolean }>(a: Data | undefine
 
 export const sameDisks = (a: Result, b: Result): boolean => a.disks.every((disk, index) => equal(disk, b.disks[index]));
 
+/** The port meets these where the binary has run before in the same boot. */
+const ONLY_THE_BINARY_SETS = /^Loader(Time|ImageIdentifier|Firmware|Features)/;
+
 /** A real loader publishes more volatile variables than its port, and those that nothing reads do not count. */
 function differingVariables(binary: Result, port: Result): string[] {
   const differing = (kind: 'stored' | 'volatile', keys: Iterable<string>): string[] =>
@@ -73,7 +76,9 @@ function differingVariables(binary: Result, port: Result): string[] {
     });
   return [
     ...differing('stored', [...binary.stored.keys(), ...port.stored.keys()]),
-    ...differing('volatile', [...port.volatile.keys(), PART_UUID_VARIABLE.join('-')]),
+    ...differing('volatile', [...port.volatile.keys(), PART_UUID_VARIABLE.join('-')]).filter(
+      (name) => !ONLY_THE_BINARY_SETS.test(name),
+    ),
   ];
 }
 

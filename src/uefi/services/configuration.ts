@@ -34,7 +34,10 @@ export class ConfigurationTables {
     if (address !== 0) tables.set(guid, address);
     else if (!tables.delete(guid)) return false;
     if (guid === GUIDS.deviceTree) this.treeSource = source;
-    const entries = [...tables].flatMap(([name, table]) => [guidBytes(name), pack(8, table)]);
+    const entries = [...tables].flatMap(([name, table]) => [
+      guidBytes(name),
+      pack(8, Math.min(table, Number.MAX_SAFE_INTEGER)),
+    ]);
     guest.memory.writeU64(guest.systemTable + NUMBER_OF_TABLE_ENTRIES, tables.size);
     guest.memory.writeU64(guest.systemTable + CONFIGURATION_TABLE, guest.place(Buffer.concat(entries)));
     return true;
