@@ -13,6 +13,7 @@ export const LIMITS = {
   bundleMembers: 10_000,
   resetsPerStep: 1000,
   cuts: 4,
+  disks: 16,
   tarMembers: 100_000,
   deviceTreeMiB: 4,
   overlayItems: 10_000,

@@ -32,7 +32,7 @@ export function parseCpioHeader(
 
 export function parseCpio(archive: Bytes): CpioArchive {
   const members: CpioMember[] = [];
-  for (let at = 0; members.length < LIMITS.bundleMembers; ) {
+  for (let at = 0; members.length <= LIMITS.bundleMembers; ) {
     const header = archive.slice(at, CPIO_HEADER).read().toString('latin1');
     const truncated = { members, problem: `it is truncated: it ends at byte ${archive.size}, before its trailer` };
     if (header.length < CPIO_HEADER && (at > 0 || header.startsWith('0707'))) return truncated;
@@ -47,7 +47,7 @@ export function parseCpio(archive: Bytes): CpioArchive {
     members.push({ name, data, truncated: data.size < size, checksum });
     at = alignUp(start + size, 4);
   }
-  return { members, problem: `it has more than ${LIMITS.bundleMembers} members` };
+  return { members, problem: `it has more than the limit of ${LIMITS.bundleMembers} members` };
 }
 
 /** The sum of the bytes, four at a time: two sums of 16 bits each hold those of 128 words. */
@@ -65,10 +65,4 @@ export function addToCpioChecksum(checksum: number, chunk: Buffer): number {
   }
   for (; at < chunk.length; at++) sum = (sum + (chunk[at] as number)) | 0;
   return sum >>> 0;
-}
-
-export function cpioChecksum(data: Bytes): number {
-  let sum = 0;
-  for (const chunk of data.chunks()) sum = addToCpioChecksum(sum, chunk);
-  return sum;
 }

@@ -1,4 +1,3 @@
-// The libconfig syntax, in which sw-description is written.
 import { FormatError, NotModelledError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 
@@ -75,7 +74,8 @@ class Parser {
   }
 
   private value(depth: number): ConfigValue {
-    if (depth > LIMITS.nesting) throw this.error(`it nests deeper than ${LIMITS.nesting} levels`);
+    if (depth > LIMITS.nesting)
+      throw new NotModelledError(`it nests deeper than the limit of ${LIMITS.nesting} levels`);
     if (this.takeChar('{')) return this.group('}', depth);
     if (this.takeChar('(')) return this.items(')', () => this.value(depth + 1));
     return this.takeChar('[') ? this.array() : this.scalar()[1];

@@ -1,6 +1,7 @@
 // librsync's delta format: a magic number, then commands that each give bytes or copy them from a base.
+
 import { Bytes, newSourceId } from '../base/bytes.js';
-import { FormatError } from '../base/errors.js';
+import { NotModelledError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { firstEndingAfter, type Range } from '../base/ranges.js';
 
@@ -74,7 +75,7 @@ export function applyDelta(delta: Bytes, base: Bytes, room: number): Patched {
   let windowStart = 0;
   for (let at = 4; size <= room; ) {
     if (pieces.length > LIMITS.deltaCommands)
-      throw new FormatError(`it has more than the limit of ${LIMITS.deltaCommands} commands`);
+      throw new NotModelledError(`it has more than the limit of ${LIMITS.deltaCommands} commands`);
     if (at + LONGEST_COMMAND > windowStart + window.length)
       [window, windowStart] = [delta.slice(at, WINDOW).read(), at];
     const code = window[at++ - windowStart];

@@ -44,11 +44,12 @@ function checkNesting(text: string, file: string): void {
 function checkExpansion(data: unknown, file: string): void {
   let values = 0;
   const walk = (value: unknown, depth: number): void => {
-    if (depth > LIMITS.nesting)
+    const isCollection = typeof value === 'object' && value !== null;
+    if (isCollection && depth >= LIMITS.nesting)
       throw new InputError(`${file}: it nests deeper than the limit of ${LIMITS.nesting} levels`);
     if (++values > MOST_VALUES)
       throw new InputError(`${file}: its aliases expand beyond the limit of ${MOST_VALUES} values`);
-    if (typeof value === 'object' && value !== null) for (const child of Object.values(value)) walk(child, depth + 1);
+    if (isCollection) for (const child of Object.values(value)) walk(child, depth + 1);
   };
   walk(data, 0);
 }

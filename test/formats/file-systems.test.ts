@@ -6,7 +6,7 @@ import { Bytes } from '../../src/base/bytes.js';
 import { FormatError, NotModelledError } from '../../src/base/errors.js';
 import { RangeSet } from '../../src/base/ranges.js';
 import { decodeLzoBlock } from '../../src/formats/compression/lzo.js';
-import { cpioChecksum } from '../../src/formats/cpio.js';
+import { addToCpioChecksum } from '../../src/formats/cpio.js';
 import { buildExt4 } from '../../src/formats/ext4.js';
 import { listDirectory, readFile } from '../../src/formats/file-systems/file-system.js';
 import { mountFileSystem, readerOf } from '../../src/formats/file-systems/index.js';
@@ -115,7 +115,7 @@ it('a verity device never hands out changed data', () => {
 it("cpio's checksum is the sum of the bytes", () => {
   const samples = [Buffer.alloc(1541, 0xff), TREE.files['data/noise'].subarray(3)];
   const sums = samples.map((data) => data.reduce((sum, byte) => sum + byte, 0));
-  expect(samples.map((data) => cpioChecksum(Bytes.of(data)))).toEqual(sums);
+  expect(samples.map((data) => addToCpioChecksum(0, data))).toEqual(sums);
 });
 
 describe('an initramfs', () => {

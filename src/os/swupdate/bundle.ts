@@ -66,7 +66,7 @@ function examine({ name, data, truncated, checksum }: CpioMember): Pick<BundleMe
 }
 
 function fromJson(value: unknown, depth = 0): ConfigValue {
-  if (depth > LIMITS.nesting) throw new FormatError(`it nests deeper than ${LIMITS.nesting} levels`);
+  if (depth > LIMITS.nesting) throw new NotModelledError(`it nests deeper than the limit of ${LIMITS.nesting} levels`);
   if (Array.isArray(value)) return value.map((item) => fromJson(item, depth + 1));
   if (typeof value !== 'object') return value as ConfigValue;
   return new Map(Object.entries(value ?? {}).map(([key, item]) => [key, fromJson(item, depth + 1)]));
@@ -111,7 +111,7 @@ function readDescription(path: string, { data }: CpioMember): Bundle['descriptio
 async function readBundle(path: string, version: string): Promise<Bundle> {
   const { members: all, problem } = parseCpio(openFile(path));
   if (all.length === 0) refuseOtherKinds(path, 'bundle');
-  if (all.length >= LIMITS.bundleMembers) throw new NotModelledError(`${path}: ${problem}`);
+  if (all.length > LIMITS.bundleMembers) throw new NotModelledError(`${path}: ${problem}`);
   const [first, ...rest] = all;
   const why = whyNoDescription(first, problem);
   if (!first || why)

@@ -1,5 +1,5 @@
 // sw-description: finding the part that applies to a board and a selection, and following its links.
-import { FormatError } from '../../base/errors.js';
+import { NotModelledError } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import type { ConfigGroup, ConfigValue } from '../../formats/libconfig.js';
 import { CommandFailure } from '../command.js';
@@ -80,7 +80,7 @@ export class Description {
       if (!Array.isArray(value)) this.warn(`${path.join('.')} should be a list: ( { ... }, { ... } ).`);
       for (const member of this.members(value)) {
         if (++visited > LIMITS.descriptionEntries || within.length > LIMITS.nesting)
-          throw new FormatError(`${field} is beyond the limit of ${LIMITS.descriptionEntries} entries`);
+          throw new NotModelledError(`${field} is beyond the limit of ${LIMITS.descriptionEntries} entries`);
         const link = textOf(groupOf(member), 'ref');
         if (link === undefined) {
           found.push(groupOf(member) ?? new Map());

@@ -28,7 +28,7 @@ import {
 export const deviceOptions = map({
   layout: layout.describe('A built-in disk.'),
   image: oneOrMore(hostPath).describe('Disk images, in boot order.'),
-  disks: z.array(disk).max(16).describe('Disks spelled out. They follow the layout or the images.'),
+  disks: z.array(disk).max(LIMITS.disks).describe('Disks spelled out. They follow the layout or the images.'),
   'sector-size': sectorSize,
   ...firmwareShape,
   'read-only': flag.describe('The firmware cannot write to disks.'),

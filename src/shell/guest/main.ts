@@ -49,7 +49,8 @@ interface Interpreter {
 
 class Run implements Process {
   line = 1;
-  commands = 0;
+  /** The first is ours, which sets the arguments. */
+  commands = -1;
   /** The clock stands at 1970 and moves only in `sleep`, and random numbers are seeded, so that runs repeat. */
   clock = 0;
   seed = 1;
