@@ -1,76 +1,15 @@
-// The manual's examples run, and what is generated from the code is up to date.
-import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+// The manual is complete, and what is generated from the code is up to date. long/manual.test.ts runs its examples.
+
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { describe, expect, it } from 'vitest';
-import { parse } from 'yaml';
+import { expect, it } from 'vitest';
 import { deviceMachine } from '../src/device/machine.js';
 import { statechart } from '../src/report/statechart.js';
 import { deviceOptions, system } from '../src/scenario/schema/device.js';
 import { expectation } from '../src/scenario/schema/expectation.js';
 import { scenarioJsonSchema } from '../src/scenario/schema/scenario.js';
-import { CLI, ROOT, scratch } from './support/files.js';
-
-const PAGES = [
-  'README.md',
-  ...readdirSync(join(ROOT, 'docs'))
-    .filter((name) => name.endsWith('.md') && name !== 'guide.md') // which has a test of its own
-    .map((name) => `docs/${name}`),
-];
-const read = (page) => readFileSync(join(ROOT, page), 'utf8');
-const blocks = (page, language) =>
-  [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(([, code]) => code);
-const examples = (language) =>
-  PAGES.flatMap((page) => blocks(page, language).map((code, index) => [`${page} ${index + 1}`, code]));
-
-function project() {
-  const folder = scratch();
-  folder.ebgsim('image isar-cip-core -o build/core.wic');
-  return folder;
-}
-
-/** `explore` on the example image has findings, and so exits with 1. */
-function runLines(folder, lines) {
-  for (const line of lines) {
-    const script = `ebgsim() { "${process.execPath}" "${CLI}" "$@"; }\n${line.replace(/^npx /, '')}`;
-    const env = { ...process.env, CI_NODE_INDEX: '1', CI_NODE_TOTAL: '2' };
-    const { status, stderr } = spawnSync('sh', ['-c', script], { cwd: folder.dir, env, encoding: 'utf8' });
-    expect(status, `${line}\n${stderr}`).toBe(line.includes('explore build/') ? 1 : 0);
-  }
-}
-
-it.each(examples('yaml'))('the scenario in %s passes', (_name, code) => {
-  const { put, ebgsim } = project();
-  put('s.yaml', code);
-  expect(ebgsim('run s.yaml').stdout).toContain(' 0 failed');
-  if (parse(code).explore)
-    expect(ebgsim('explore s.yaml --json').json()).toMatchObject({
-      warnings: [],
-      findings: Array(3).fill({ known: true }),
-    });
-});
-
-it.each(PAGES.filter((page) => blocks(page, 'sh').length > 0))('the commands in %s work', (page) => {
-  runLines(project(), blocks(page, 'sh').join('').trim().split('\n'));
-});
-
-it.each(examples('yml'))('the pipeline in %s works', (_name, code) => {
-  const folder = project();
-  folder.ebgsim('init build/core.wic -o scenarios/update.yaml');
-  folder.ebgsim('explore scenarios --write-known known.yaml');
-  const lines = JSON.stringify(parse(code)).match(/npx ebgsim [^"]*/g);
-  expect(lines).toHaveLength(3);
-  runLines(folder, lines);
-});
-
-describe.each(examples('js'))('the code in %s', async (name, code) => {
-  const file = join(ROOT, '.cache', `${name.replace(/\W/g, '-')}.mjs`);
-  mkdirSync(dirname(file), { recursive: true });
-  writeFileSync(file, code.replace("'ebgsim'", "'../src/index.js'").replace("'ebgsim/vitest'", "'../src/vitest.js'"));
-  // An example for vitest declares its own test.
-  if (code.includes("'vitest'")) await import(file);
-  else it('runs', () => expect(import(file)).resolves.toBeDefined());
-});
+import { ROOT } from './support/files.js';
+import { blocks, PAGES, read } from './support/manual.js';
 
 it('the schema and the statechart are what `npm run generate` makes', () => {
   expect(JSON.parse(read('scenario.schema.json'))).toEqual(scenarioJsonSchema());
@@ -83,9 +22,18 @@ it('every key of a device, a system and an expectation is in the manual', () => 
   expect(keys.filter((key) => !new RegExp(`\`(--)?${key}[\` :]`).test(manual))).toEqual([]);
 });
 
-it.each(PAGES)('the links in %s lead somewhere', (page) => {
-  const targets = [...read(page).matchAll(/\]\((?!https)([^)#]+)/g)].map(([, target]) =>
-    join(ROOT, dirname(page), target),
+const anchorsOf = (page) =>
+  [...read(page).matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
   );
-  expect(targets.filter((target) => !existsSync(target))).toEqual([]);
+
+it.each([...PAGES, 'docs/guide.md'])('the links in %s lead somewhere', (page) => {
+  const broken = [...read(page).matchAll(/\]\((?!https)([^)#]*)#?([^)]*)\)/g)].filter(([, file, anchor]) => {
+    const target = file ? join(dirname(page), file) : page;
+    return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
 });

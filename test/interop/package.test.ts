@@ -1,4 +1,4 @@
-import { cpSync, existsSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ROOT, scratch } from '../support/files.js';
@@ -37,12 +37,19 @@ it('boots', async () => {
 });
 `;
 
+const EXAMPLES = Object.fromEntries(
+  [...readFileSync(join(ROOT, 'docs/api.md'), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map(([, code], index) => [
+    `example${index}.ts`,
+    code,
+  ]),
+);
+
 it('npm start works on a fresh clone, and so does the package that it packs, with its types and matchers', () => {
   const clone = freshClone();
   expect(npm(clone, 'start')).toMatch(/\d+ passed, 0 failed/);
   const [{ filename }] = JSON.parse(npm(clone, 'pack', '--json'));
 
-  const { dir } = scratch({ 'package.json': '{ "type": "module" }', 'use.test.ts': USE });
+  const { dir } = scratch({ 'package.json': '{ "type": "module" }', 'use.test.ts': USE, ...EXAMPLES });
   npm(dir, 'install', join(clone, filename), 'vitest@4.1');
   const bin = (name, ...args) => inside(dir, join(dir, 'node_modules/.bin', name), ...args);
   bin('ebgsim', 'init');
@@ -54,10 +61,14 @@ it('npm start works on a fresh clone, and so does the package that it packs, wit
       join(ROOT, 'node_modules/.bin/tsc'),
       '--noEmit',
       '--strict',
+      '--noUncheckedIndexedAccess',
+      '--types',
+      'node',
       '--skipLibCheck',
       '--module',
       'nodenext',
       'use.test.ts',
+      ...Object.keys(EXAMPLES),
     ),
   ).toBe('');
 });
