@@ -119,10 +119,8 @@ it("the port and Debian's binary agree on generated entries, patterns and variab
   const entry = lines(
     line(['version', 'machine-id', 'options', '# options'], version),
     line(['sort-key', 'options'], fc.constantFrom('os', '"os"', "'os'", 'é', '"')),
-    line(
-      ['linux', 'efi', 'initrd'],
-      fc.constantFrom('/linux.efi', 'LINUX.EFI', '//initrd', '/gone', '/EFI/BOOT/BOOTX64.EFI'),
-    ),
+    line(['linux', 'efi', 'initrd'], fc.constantFrom('/linux.efi', 'LINUX.EFI', '//initrd', '/gone')),
+    line(['efi'], fc.constant('/EFI/BOOT/BOOTX64.EFI')),
     line(['architecture'], fc.constantFrom('X64', 'x64', 'aa64')),
   ).map((text) => ({ text: `linux /linux.efi\n${text}` }));
   const osrel = lines(
