@@ -191,5 +191,7 @@ export async function run(command: keyof typeof TOOLS, argv: readonly string[]):
   process.stdout.write(process.stdout.isTTY ? printableLines(stdout.toString()) : stdout);
   if (stdout.toString().startsWith('Usage: ')) process.stdout.write(`\nOf ebgsim:\n${describeOptions(OUR_HELP)}`);
   process.stderr.write(printableLines(stderr));
+  const [, stray] = /unexpected argument "(.*)"/.exec(stderr) ?? [];
+  if (stray && isRegularFile(stray)) warn(`give a disk image with --image ${stray}, or an env file with -f ${stray}`);
   return exit;
 }
