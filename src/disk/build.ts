@@ -9,7 +9,7 @@ import { Disk, patch, type Region, SubRegion } from './disk.js';
 import { FatError } from './fat/editor.js';
 import { type FormatOptions, formatFat } from './fat/format.js';
 import { type FilePlan, populate } from './fat/populate.js';
-import { writeGpt } from './gpt.js';
+import { gptSize, writeGpt } from './gpt.js';
 import { mbrPartUuid, writeMbr, writeProtectiveMbr } from './mbr.js';
 import { PARTITION_TYPES, type Partition } from './partition.js';
 
@@ -33,9 +33,15 @@ export interface DiskPlan {
   readonly partitions: readonly PartitionPlan[];
 }
 
-function place({ name, table, seed, partitions }: DiskPlan, signature: number): Partition[] {
+/** What stays free at each end of the disk. */
+function marginOf({ table, partitions, sectorSize }: DiskPlan): number {
+  const numbers = partitions.map(({ number }, index) => number ?? index + 1);
+  return table === 'gpt' ? alignUp(gptSize(numbers, sectorSize), MIB) : MIB;
+}
+
+function place({ name, table, seed, partitions }: DiskPlan, signature: number, margin: number): Partition[] {
   const needsLogical = table === 'mbr' && partitions.length > 4;
-  let end = MIB;
+  let end = margin;
   const placed = partitions.map((plan, index) => {
     const number = plan.number ?? index + (needsLogical && index >= 3 ? 2 : 1);
     const start = end + (table === 'mbr' && number > 4 ? MIB : 0);
@@ -76,9 +82,10 @@ export function buildDisk(plan: DiskPlan): Bytes {
     throw new InputError(`${name}: a disk without a table holds exactly one file system`);
   }
   const signature = seededBytes(seed, 4).readUInt32LE();
-  const partitions = place(plan, signature);
+  const margin = marginOf(plan);
+  const partitions = place(plan, signature, margin);
   const last = partitions.at(-1) ?? { start: MIB, size: 0 };
-  const size = table === 'none' ? last.size : last.start + last.size + MIB;
+  const size = table === 'none' ? last.size : last.start + last.size + margin;
   if (table === 'mbr' && size / sectorSize > 0xffffffff) throw new InputError(`${name}: it is too large for an MBR`);
   const disk = new Disk(name, Bytes.zeros(size), sectorSize);
   if (table === 'mbr') writeMbr(disk, signature, partitions);

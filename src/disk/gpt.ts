@@ -119,11 +119,17 @@ export function restoreGptCopy(disk: Disk, good: GptCopy): boolean {
   return true;
 }
 
+const entriesFor = (numbers: readonly number[]): number => alignUp(Math.max(1, ...numbers), 128);
+
+/** What a table with these partition numbers takes at the start of a disk, and at most at its end. */
+export const gptSize = (numbers: readonly number[], sectorSize: number): number =>
+  2 * sectorSize + entriesFor(numbers) * ENTRY_SIZE;
+
 /** Writes both copies, but not the protective MBR. */
 export function writeGpt(disk: Disk, guid: string, partitions: readonly Partition[]): void {
   const { sectorSize } = disk;
   const lastLba = disk.size / sectorSize - 1;
-  const entries = alignUp(Math.max(1, ...partitions.map(({ number }) => number)), 128);
+  const entries = entriesFor(partitions.map(({ number }) => number));
   const tableSectors = (entries * ENTRY_SIZE) / sectorSize;
   const table = new GPT({
     blockSize: sectorSize,

@@ -2,6 +2,7 @@
 import MBR from 'mbr';
 import { Bytes } from '../base/bytes.js';
 import { ContentCache } from '../base/cache.js';
+import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { pack } from '../formats/integers.js';
 import { type Disk, patch } from './disk.js';
@@ -69,7 +70,9 @@ export function readMbrPartitions(disk: Disk, { signature, slots }: BootRecord):
       return;
     }
     const seen = new Set<number>();
-    for (let lba = slot.firstLBA; !seen.has(lba) && seen.size < LIMITS.logicalPartitions; ) {
+    for (let lba = slot.firstLBA; !seen.has(lba); ) {
+      if (seen.size === LIMITS.logicalPartitions)
+        throw new InputError(`${disk.name}: the MBR has more than the limit of ${seen.size} logical partitions`);
       seen.add(lba);
       const [data, link] = readBootRecord(disk, lba)?.slots ?? [];
       if (data && inUse(data) && !EXTENDED.includes(data.type)) add(data, logical++, lba, index + 1);

@@ -80,8 +80,7 @@ function readGnuMap(archive: Bytes, header: number): { map: number[]; dataStart:
 export function parseTar(archive: Bytes): TarMember[] {
   const members: TarMember[] = [];
   let attributes = new Map<string, string>();
-  for (let at = 0, seen = 0; at < archive.size; seen++) {
-    if (seen === LIMITS.tarMembers) throw new FormatError(`it has more than the limit of ${seen} members`);
+  for (let at = 0, seen = 0; at < archive.size; ) {
     const header = archive.read(at, BLOCK);
     if (header.every((byte) => byte === 0)) break;
     if (!isHeader(header)) throw new FormatError(`the tar header at byte ${at} is damaged`);
@@ -95,6 +94,8 @@ export function parseTar(archive: Bytes): TarMember[] {
     if (type === 'x') readAttributes(stored, attributes);
     if (type === 'L') attributes.set('path', textOf(stored).replace(/\0.*/s, ''));
     if ('xLK'.includes(type)) continue;
+    if (seen++ === LIMITS.tarMembers)
+      throw new FormatError(`it has more than the limit of ${LIMITS.tarMembers} members`);
     if (REGULAR.includes(type)) {
       const prefix = header[262] === 0 ? fromCString(header, 345, 500, 'utf8') : '';
       const plainName = (prefix && `${prefix}/`) + fromCString(header, 0, 100, 'utf8');
