@@ -1,18 +1,24 @@
 // The scenarios and known findings that `explore` reads and writes. The search of an image does without loading this.
+import { readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { entryFor } from '../analysis/explore/known.js';
+import { entryFor, isWithin } from '../analysis/explore/known.js';
 import { cyclesOf } from '../analysis/explore/life-cycles.js';
 import { scenarioYaml } from '../analysis/explore/scenario-yaml.js';
 import type { Cycle, Finding } from '../analysis/explore/types.js';
-import { unique } from '../base/text.js';
-import { writeOutput } from '../disk/host-files.js';
-import { readSource } from '../scenario/document.js';
-import { findScenarioFiles, loadScenarios, unroll } from '../scenario/load.js';
+import { InputError } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { onFile, writeOutput } from '../disk/host-files.js';
+import { parseSource, readSource, type SourceDocument } from '../scenario/document.js';
+import { findScenarioFiles, loadScenarios } from '../scenario/load.js';
 import type { Scenario } from '../scenario/scenario.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 import { type KnownFinding, knownFile } from '../scenario/schema/explore.js';
 import { validate } from '../scenario/schema/validate.js';
+import { unroll } from '../scenario/unroll.js';
 import { usualScenarioPaths } from './subject.js';
+
+const HEAD = '# Findings that `ebgsim explore --known` accepts. Remove an entry to fail on it again.\n';
+const NOT_KNOWN = 'will not overwrite it, because it holds something other than known findings';
 
 function withLifeCycles(scenario: Scenario): Cycle[] {
   const variant = / \[.*\]$/.exec(scenario.name)?.[0] ?? '';
@@ -34,16 +40,32 @@ export function loadCycles(
     .flatMap((scenario) => (depth ? { scenario, shared: 0 } : withLifeCycles(scenario)));
 }
 
-export function readKnown(file: string): KnownFinding[] {
-  const { data, lineOf } = readSource(file);
-  return validate(knownFile, data, dirname(file), (path) => `${file}:${lineOf(path)}`).known;
-}
+const knownIn = ({ data, lineOf }: SourceDocument, file: string): KnownFinding[] =>
+  validate(knownFile, data, dirname(file), (path) => `${file}:${lineOf(path)}`).known;
 
-export function writeKnown(file: string, findings: readonly Finding[]): void {
-  const known = unique(findings.map((finding) => JSON.stringify(entryFor(finding)))).map((entry) => JSON.parse(entry));
-  const head = '# Findings that `ebgsim explore --known` accepts. Remove an entry to fail on it again.\n';
-  writeOutput(
-    file,
-    file.endsWith('.json') ? `${JSON.stringify({ known }, null, 2)}\n` : head + scenarioYaml({ known }, file),
-  );
+export const readKnown = (file: string): KnownFinding[] => knownIn(readSource(file), file);
+
+/** Refuses at once to replace anything but known findings. The reasons that were given for those are kept. */
+export function knownWriter(file: string): (findings: readonly Finding[]) => void {
+  const text = onFile(file, 'write', () => {
+    const stats = statSync(file, { throwIfNoEntry: false });
+    if (stats?.isFile() && stats.size > LIMITS.scenarioBytes) throw new InputError(`${file}: ${NOT_KNOWN}`);
+    return stats?.isFile() ? readFileSync(file, 'utf8') : '';
+  });
+  let earlier: KnownFinding[];
+  try {
+    earlier = text.trim() === '' ? [] : knownIn(parseSource(text, file), file);
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${file}: ${NOT_KNOWN}`) : error;
+  }
+  return (findings) => {
+    const entries = findings.map((finding) =>
+      entryFor(finding, earlier.find((known) => isWithin(finding, known))?.reason),
+    );
+    const known = [...new Map(entries.map((entry) => [JSON.stringify(entry), entry])).values()];
+    writeOutput(
+      file,
+      file.endsWith('.json') ? `${JSON.stringify({ known }, null, 2)}\n` : HEAD + scenarioYaml({ known }, file),
+    );
+  };
 }

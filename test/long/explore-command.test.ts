@@ -110,6 +110,19 @@ it('--write-known accepts the findings of an image, also once a rebuild has move
   expect(ebgsim('explore isar-cip-core --read-only --known known.yaml').status).toBe(1);
 });
 
+it('--write-known keeps the reasons of its earlier file, and overwrites no other', () => {
+  const { ebgsim, path } = scratch({
+    'k.yaml': 'known: [{ invariant: boots, reason: ticket 12 }]',
+    's.yaml': FAILED_UPDATE,
+  });
+  expect(['k', 's'].map((name) => ebgsim(`explore isar-cip-core --write-known ${name}.yaml`).status)).toEqual([0, 2]);
+  expect(parse(readFileSync(path('k.yaml'), 'utf8')).known).toMatchObject([
+    { reason: 'ticket 12' },
+    { invariant: 'can-update' },
+  ]);
+  expect(readFileSync(path('s.yaml'), 'utf8')).toBe(FAILED_UPDATE);
+});
+
 it('a bad file of known findings is refused with its place', () => {
   const { status, stderr } = scratch({ 'k.yaml': 'known:\n  - { invariant: boots, stepp: 1 }\n' }).ebgsim(
     'explore isar-cip-core --known k.yaml',
@@ -138,7 +151,7 @@ it('several scenarios and folders make one search, but not together with an imag
 
 it('every report has the assumptions, and --strict fails on them', () => {
   const { ebgsim, path } = scratch({
-    'look.sh': 'test -e /sys/ready\nexit 0\n',
+    'look.sh': 'test -e /sys/ready\nbg_setenv -c\n',
     's.yaml': 'device: { layout: isar-cip-core, on-boot: look.sh }\nsteps: [run: bg_printenv]\n',
   });
   const { status, stdout } = ebgsim('explore s.yaml --junit r.xml --html r.html');

@@ -156,7 +156,11 @@ describe('with merging and caches off, a brute-force search finds the same', () 
     expect(merged).toEqual(await search(options, steps, { cuts: 2, merge: false }));
   });
 
-  it('for every order of events', async () => {
+  // Cutting every sector by itself is affordable for two events. Further on, it is the states that must merge soundly.
+  it.each([
+    [2, false],
+    [4, 'cuts'],
+  ])('for every order of %i events (merging: %s)', async (events, merging) => {
     const orders = async (options, steps, depth, merge) => {
       const { systems, ...device } = options;
       const tiny = { 'root-size': '128KiB', 'boot-time': '1s' };
@@ -179,8 +183,11 @@ describe('with merging and caches off, a brute-force search finds the same', () 
     const property = fc.asyncProperty(fc.noBias(devices), fc.noBias(starts), async (device, steps) => {
       // Without roots, a search that merges nothing has few enough sectors to cut.
       const options = small(device, 96);
-      options.disks[0].partitions.splice(3);
-      const [merged, plain] = [await orders(options, steps, 2, true), await orders(options, steps, 2, false)];
+      if (!merging) options.disks[0].partitions.splice(3);
+      const [merged, plain] = [
+        await orders(options, steps, events, true),
+        await orders(options, steps, events, merging),
+      ];
       expect(merged.orders.states).toBeLessThan(plain.orders.states);
       const kinds = ({ findings }) => findings.map(({ invariant, cycle, result }) => [invariant, cycle, result]).sort();
       expect(kinds(merged)).toEqual(kinds(plain));

@@ -33,8 +33,9 @@ const fixOf = (changes: readonly Change[], fixChecked: Fix['fixChecked']): Fix =
   fixChecked,
 });
 
-/** The likeliest fix, for a search that has no time to check it. */
-export const guessFix = (group: Group): Fix => fixOf([changesFor(group)[0] ?? { text: lastResort(group) }], 'none');
+/** The likeliest of the changes that could not be checked. */
+export const guessFix = (group: Group, changes = changesFor(group)): Fix =>
+  fixOf([changes.find(({ speculative }) => !speculative) ?? { text: lastResort(group) }], 'none');
 
 export class Adviser {
   private baseline: Baseline | undefined;
@@ -55,12 +56,8 @@ export class Adviser {
       if (verdict === 'none') untried.push(change);
       else if (verdict !== 'fails') return fixOf([change], verdict);
     }
-    return (
-      (yield* this.combine(
-        group,
-        changes.filter((change) => !untried.includes(change)),
-      )) ?? fixOf([untried[0] ?? { text: lastResort(group) }], 'none')
-    );
+    const tried = changes.filter((change) => !untried.includes(change));
+    return (yield* this.combine(group, tried)) ?? guessFix(group, untried);
   }
 
   /** Where it takes several changes: all of them, less each that is not needed. */

@@ -18,7 +18,7 @@ export function isWithin(finding: Omit<Finding, 'known'>, known: KnownFinding): 
 }
 
 /** It names no sector, so it still matches when a rebuild has moved them. */
-export const entryFor = (finding: Finding): KnownFinding => ({
+export const entryFor = (finding: Finding, reason = `${finding.title}.`): KnownFinding => ({
   invariant: finding.invariant,
   cycle: finding.cycle,
   step: finding.step,
@@ -26,7 +26,7 @@ export const entryFor = (finding: Finding): KnownFinding => ({
   state: finding.outcome.state,
   cuts: 1 + finding.laterCuts.length,
   fault: finding.fault,
-  reason: `${finding.title}.`,
+  reason,
 });
 
 export const describeKnown = ({ invariant, cycle, step }: KnownFinding): string =>

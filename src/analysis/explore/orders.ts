@@ -129,7 +129,7 @@ export class Orders {
   private canTellMore({ events, hasFallback }: Node, occasion: string): boolean {
     const isShown = (invariant: string, laterCuts: number): boolean =>
       this.examples.hasShorter(events.length + 1, occasion, invariant, laterCuts);
-    if (!this.options.merge || (hasFallback && !isShown(KEEPS_FALLBACK, 0))) return true;
+    if (this.options.merge !== true || (hasFallback && !isShown(KEEPS_FALLBACK, 0))) return true;
     const levels = Array.from({ length: this.options.cuts }, (_, laterCuts) => laterCuts);
     return !levels.every((laterCuts) => this.invariants.every((invariant) => isShown(invariant, laterCuts)));
   }
@@ -166,7 +166,7 @@ export class Orders {
       child = { restore, events: [...node.events, event], ledger, hasFallback: !violation };
       return { violation };
     };
-    const { violation } = this.options.merge ? this.seen.get(ledger, meet) : meet();
+    const { violation } = this.options.merge === true ? this.seen.get(ledger, meet) : meet();
     return { performed, child, violation };
   }
 

@@ -12,6 +12,8 @@ import { faultOf, type Group } from './groups.js';
 export interface Change extends Remedy {
   /** Steps that confirm are taken only during a trial. */
   readonly onlyOnTrial?: boolean;
+  /** Nothing points to it, so it is advised only if it was seen to help. */
+  readonly speculative?: boolean;
   /** This script takes the place of whatever confirms by itself. */
   readonly script?: string | undefined;
 }
@@ -75,7 +77,7 @@ export function changesFor(group: Group): Change[] {
     ...(device.mounted?.length ? [UNMOUNTED] : []),
     ...(device['read-only'] ? [WRITABLE] : []),
     ...(hangs && fedByKernel ? [{ text: FED_BY_INIT }] : []),
-    ...(advice?.settings(board, device) ?? []),
+    ...(advice?.settings(board, device) ?? []).map((remedy) => ({ ...remedy, speculative: true })),
     ...(hangs && !board.settings.profile.ownWatchdog ? [FIRMWARE_WATCHDOG] : []),
   ];
 }

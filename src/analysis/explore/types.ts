@@ -13,8 +13,8 @@ export interface ExploreOptions {
   readonly torn: number;
   readonly reorder: number;
   readonly seed: number;
-  /** False tries every cut, and every order of events, by itself. */
-  readonly merge: boolean;
+  /** False tries every cut, and every order of events, by itself. `cuts` merges cuts but no states. */
+  readonly merge: boolean | 'cuts';
 }
 
 export const DEFAULT_OPTIONS: ExploreOptions = { cuts: 1, torn: 0, reorder: 0, seed: 1, merge: true };

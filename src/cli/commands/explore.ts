@@ -87,7 +87,8 @@ export async function run(paths: string[], flags: Flags, device: DeviceOptions):
   if (writeKnown && shard && shard.total > 1)
     throw new InputError('--write-known needs the whole search: leave --shard out');
   const { cuts, torn, reorder, seed, merge } = { ...DEFAULT_OPTIONS, ...flags };
-  const accepted = known ? (await files()).readKnown(known) : [];
+  const write = writeKnown ? (await files()).knownWriter(writeKnown) : undefined;
+  const accepted = known && known !== writeKnown ? (await files()).readKnown(known) : [];
   const simulations = new Simulations();
   const cycles = await cyclesFor(paths, flags, device, simulations);
   for (const path of [junit, html, writeKnown]) if (path) refuseToOverwriteInput(path);
@@ -105,9 +106,9 @@ export async function run(paths: string[], flags: Flags, device: DeviceOptions):
   });
   let exploration = out ? await withReproducers(searched.exploration, searched.groups, out) : searched.exploration;
   const { findings, interrupted, failures } = exploration;
-  const accepts = writeKnown !== undefined && !interrupted && failures.length === 0;
+  const accepts = write !== undefined && !interrupted && failures.length === 0;
   if (accepts) {
-    (await files()).writeKnown(writeKnown, findings);
+    write(findings);
     exploration = { ...exploration, findings: findings.map((finding) => ({ ...finding, known: true })) };
   }
 
