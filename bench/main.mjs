@@ -10,7 +10,7 @@ import { here, median } from './figures.mjs';
 import { makeImages } from './images.mjs';
 
 const CLI = here('../dist/cli/main.js');
-const PARTS = ['start', 'engine', 'cuts', 'install', 'roots'];
+const PARTS = ['start', 'engine', 'cuts', 'install', 'roots', 'unpack', 'growth', 'search-speed', 'depth', 'scripts'];
 const chosen = process.argv.slice(2);
 
 if (!['/usr/bin/time', '/usr/bin/bg_gen_unified_kernel', '/usr/bin/qemu-system-x86_64'].every(existsSync)) {
