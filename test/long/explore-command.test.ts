@@ -174,6 +174,12 @@ it('a scenario that fails without a cut fails the search, and is explored up to 
   ]);
 });
 
+it('life cycles that fail in a step that they share are named once', () => {
+  expect(scratch().ebgsim('explore meta-efibootguard --firmware u-boot --json').json().failures).toEqual([
+    expect.stringMatching(/^"a good update" fails .* the watchdog cannot be armed$/),
+  ]);
+});
+
 it('on firmware that cannot write, a finished bad update is found to boot for ever', () => {
   const { findings } = scratch().ebgsim('explore isar-cip-core --read-only --json').json();
   expect(findings).toContainEqual(

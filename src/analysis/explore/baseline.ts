@@ -22,7 +22,7 @@ export class Baseline {
   readonly rewind: () => void;
   /** Brings it back as it was after the last. */
   readonly finish: () => void;
-  /** Why the scenario fails without any cut. It is explored up to there. */
+  /** Where and why the scenario fails without any cut. It is explored up to there. */
   readonly failure: string | undefined;
 
   /** Starts from where the simulation is. */
@@ -44,11 +44,9 @@ export class Baseline {
       const result = summariseStep(simulation, step, performed);
       this.steps.push({ result, recording: performed, leavesData: device.board.linux.hasUnwrittenData });
       if (!failure) continue;
-      // The cycle that it shares this step with says so already.
-      if (index < cycle.shared && !step.step.expect) break;
       const place = failure.line > 0 ? `${scenario.file}:${failure.line}` : `step ${failure.step} (${result.text})`;
       const trouble = device.state === 'off' ? undefined : describeTrouble(device, false);
-      this.failure = `"${scenario.name}" fails without any power cut, at ${place}: ${describeFailure(failure)}${trouble ? `; ${trouble}` : ''}`;
+      this.failure = `at ${place}: ${describeFailure(failure)}${trouble ? `; ${trouble}` : ''}`;
       break;
     }
     this.finish = simulation.snapshot();

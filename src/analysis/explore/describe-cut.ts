@@ -54,7 +54,8 @@ export function describeDisk(device: Device, recording: Recording, cuts: readonl
     const own = writes.filter(({ purpose }) => purpose.subject === subject);
     const unfinished = own.some(({ at, sectors }) => at + sectors > after || isLost(at, sectors));
     const isEnv = subject.toUpperCase().endsWith(`/${device.board.spec.tools.envFile.toUpperCase()}`);
-    if (!isEnv && unfinished && own.some(({ at }) => at < after)) states.set(subject, ['is partly written']);
+    const hasData = own.some(({ purpose }) => purpose.part !== 'directory entry');
+    if (!isEnv && hasData && unfinished && own.some(({ at }) => at < after)) states.set(subject, ['is partly written']);
   }
   return (
     [...states].map(([name, variants]) => `${name} ${variants.join(' or ')}`).join('; ') || 'there is no env or entry'

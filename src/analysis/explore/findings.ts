@@ -94,6 +94,14 @@ function listUnchecked({ baselines, notes, cutPoints }: Coverage): [invariant: s
     .map((name) => [name, (cutPoints > 0 && !own.includes(name) && USUAL_INVARIANTS[name]) || 'no cut was tried']);
 }
 
+/** Life cycles that fail in a step that they share are named once. */
+const listFailures = (baselines: readonly Baseline[]): string[] =>
+  baselines.flatMap(({ cycle, steps, failure }, index) => {
+    const repeats =
+      steps.length <= cycle.shared && baselines.slice(0, index).some((other) => other.failure === failure);
+    return failure && !repeats ? `"${cycle.scenario.name}" fails without any power cut, ${failure}` : [];
+  });
+
 export function summarise(
   findings: readonly Finding[],
   cycles: readonly CycleReport[],
@@ -101,7 +109,7 @@ export function summarise(
   coverage: Coverage,
 ): Exploration {
   const { baselines, notes, cutPoints, orders, interrupted = false, accepted = [] } = coverage;
-  const failures = [...baselines.flatMap(({ failure }) => failure ?? []), ...(coverage.failures ?? [])];
+  const failures = [...listFailures(baselines), ...(coverage.failures ?? [])];
   // A part of a search cannot tell what the whole would have found or checked.
   const whole = !interrupted && !coverage.shard;
   const complete = whole && failures.length === 0;

@@ -32,6 +32,11 @@ const FIRMWARE_WATCHDOG: Change = {
   text: 'Have the firmware start a watchdog and leave it running until the system is up, so that a hang ends.',
   device: { 'own-watchdog': '60s' },
 };
+const twoBanks = ({ capsules }: DeviceOptions): Change => ({
+  text: 'Use firmware with two banks, which writes a capsule into the one that is not running.',
+  device: { capsules: { ...(capsules as object), banks: 2 } },
+  speculative: true,
+});
 const FED_BY_INIT =
   'Let only user space feed the watchdog: put `watchdog.handle_boot_enabled=0` on the kernel command line.';
 
@@ -68,6 +73,7 @@ export function changesFor(group: Group): Change[] {
   const { board } = baseline.simulation.device;
   const { advice } = schemeOf(board);
   const installs = steps.slice(0, position + 1).filter(({ step }) => installedName(step)).length;
+  const { capsules } = board.settings;
   const hangs = violation.outcome.state === 'hung';
   const fedByKernel = Object.values(systems).some((system) => system?.['feeds-watchdog'] === 'kernel');
   baseline.steps[position]?.recording?.rewind();
@@ -76,6 +82,7 @@ export function changesFor(group: Group): Change[] {
     ...(installs > 1 ? (advice?.installInTurn(board) ?? []) : []),
     ...(device.mounted?.length ? [UNMOUNTED] : []),
     ...(device['read-only'] ? [WRITABLE] : []),
+    ...(capsules?.banks === 1 ? [twoBanks(device)] : []),
     ...(hangs && fedByKernel ? [{ text: FED_BY_INIT }] : []),
     ...(advice?.settings(board, device) ?? []).map((remedy) => ({ ...remedy, speculative: true })),
     ...(hangs && !board.settings.profile.ownWatchdog ? [FIRMWARE_WATCHDOG] : []),
@@ -109,9 +116,12 @@ export function lastResort({ baseline, position, cut, to, violation }: Group): s
   if (fault === 'reordered')
     return "Turn the drive's write cache off (`hdparm -W 0`), so that it stores writes in order.";
   const own = schemeOf(baseline.simulation.device.board).advice?.unsimulated?.(violation.invariant, written);
-  const what = written.length > 0 ? `while "${result.text}" writes ${written.join(' and ')}` : `after "${result.text}"`;
-  return (
-    own ??
-    `Make sure that the power cannot fail ${what}, or do without that step. If you accept the risk, record that with --write-known.`
-  );
+  if (own) return own;
+  const accept = 'If you accept the risk, record that with --write-known.';
+  if (baseline.cycle.scenario.steps[position]?.step['update-keys'])
+    return `Change the keys only once the loader and the kernels of both slots are signed with one that stays trusted. ${accept}`;
+  if (to >= result.sectors)
+    return `It is still so when "${result.text}" has finished, so change that step or one before it. ${accept}`;
+  const what = written.length > 0 ? `writes ${written.join(' and ')}` : 'runs';
+  return `Make sure that the power cannot fail while "${result.text}" ${what}, or do without that step. ${accept}`;
 }

@@ -12,7 +12,7 @@ const GUARD: Remedy = {
 };
 
 const NEWER_SWUPDATE: Remedy = {
-  text: 'Use SWUpdate 2023.12 or later, which keeps to one new env when an install is tried again.',
+  text: 'Use SWUpdate 2023.12 or later. Older ones can rewrite the confirmed env, as when an install is tried again.',
   device: { swupdate: '2023.12' },
 };
 
@@ -27,7 +27,7 @@ const NEWER_TOOLS: Remedy = {
 };
 
 const NEWER_LOADER: Remedy = {
-  text: 'Use EFI Boot Guard 0.20 or later, which resets the machine when a kernel on trial cannot be loaded.',
+  text: 'Use EFI Boot Guard 0.20 or later, for the loader and its tools.',
   device: { loader: '0.20' },
 };
 
