@@ -3,6 +3,7 @@ import { crc32 as zlibCrc32 } from 'node:zlib';
 import CRC32 from 'crc-32';
 import type { Bytes } from './bytes.js';
 import { ContentCache } from './cache.js';
+import { startProgress } from './progress.js';
 
 const POLYNOMIAL = 0xedb88320;
 const LARGE_PIECE = 4096;
@@ -51,7 +52,17 @@ export function crc32(data: Bytes): number {
 
 export function digest(algorithm: string, data: Bytes): Buffer {
   const hash = createHash(algorithm);
-  for (const chunk of data.chunks()) hash.update(chunk);
+  const progress = startProgress(`Computing ${algorithm}`);
+  let done = 0;
+  try {
+    for (const chunk of data.chunks()) {
+      hash.update(chunk);
+      done += chunk.length;
+      progress.update(done / data.size);
+    }
+  } finally {
+    progress.end();
+  }
   return hash.digest();
 }
 
