@@ -46,8 +46,9 @@ function classify(disk: Disk, path: string): GivenFile['kind'] {
   const { name, size, sectorSize, contents } = disk;
   const table = readPartitionTable(disk);
   if (table.kind === 'none' && readGeometry(disk)) return 'partition';
-  // A Linux kernel for x86 starts with what looks like an MBR, and other formats may hold a table near their start.
-  const kind = table.kind === 'gpt' && table.protective ? 'disk' : kindOf(contents, name);
+  // Boot code before the first partition may look like anything, and other files may seem to start with an MBR.
+  const fits = table.partitions.length > 0 && table.partitions.every((part) => part.start + part.size <= size);
+  const kind = fits || (table.kind === 'gpt' && table.protective) ? 'disk' : kindOf(contents, name);
   if (kind === 'env' && table.kind === 'none') return kind;
   if (kind === 'partition' && table.kind === 'none') throw cutOffError(name, size, 'before its first file');
   if (kind && kind !== 'disk' && kind !== 'partition' && kind !== 'env')
