@@ -23,6 +23,8 @@ export interface Machine {
   readonly family: 'edk2' | 'u-boot';
   readonly nullReadsAsZeros: boolean;
   readonly watchdogDevice: boolean;
+  /** An earlier program has installed one. */
+  readonly hasInitrd?: boolean;
   readonly deviceTreeSize: number;
   readonly fixesUpDeviceTrees: boolean;
   readonly volumes: readonly Medium[];

@@ -39,6 +39,7 @@ export class Front implements Firmware {
       family: platform.settings.profile.family,
       nullReadsAsZeros,
       watchdogDevice: platform.settings.watchdogDevice,
+      hasInitrd: this.services.initrd !== undefined,
       deviceTreeSize: deviceTree?.data.length ?? 0,
       fixesUpDeviceTrees,
       volumes: volumes.map(({ place }) => this.mediumOf(place)),

@@ -95,5 +95,6 @@ export function setUpSystem(guest: Guest, imageSize: number): void {
   connectDeviceTree(guest);
   connectCollation(guest);
   connectPci(guest);
+  images.connectInheritedInitrd(guest);
   images.addOwnImage(guest, imageSize);
 }

@@ -239,3 +239,15 @@ describe('a loader that is compiled with gnu-efi', () => {
     expect((await firstBoot(running(`BS->SetWatchdogTimer(0, 0, 0, NULL); ${wait}`))).outcome).toBe('menu');
   });
 });
+
+it('a systemd-boot that another has started finds the place for an initrd taken', async () => {
+  const loader = { from: installed('/usr/lib/systemd/boot/efi/systemd-bootx64.efi') };
+  const entry = { text: 'linux /again.efi\ninitrd /again.efi\n' };
+  const esp = atDefaultPath(loader, { 'again.efi': loader, 'loader/entries/a.conf': entry });
+  const boot = await firstBoot(twoSlots([], { esp }));
+  expect([boot.engine, boot.status, eventsOf(boot, 'engine-difference')]).toEqual([
+    'binary',
+    'EFI_ALREADY_STARTED',
+    [],
+  ]);
+});

@@ -64,11 +64,9 @@ const equal = <Data extends { equals(other: Data): boolean }>(a: Data | undefine
 
 export const sameDisks = (a: Result, b: Result): boolean => a.disks.every((disk, index) => equal(disk, b.disks[index]));
 
-/** The port meets these where the binary has run before in the same boot. */
-const ONLY_THE_BINARY_SETS = /^Loader(Time|ImageIdentifier|Firmware|Features)/;
-
 /** A real loader publishes more volatile variables than its port, and those that nothing reads do not count. */
-function differingVariables(binary: Result, port: Result): string[] {
+function differingVariables(binary: Result, port: Result, before: Result['volatile']): string[] {
+  const setByPort = [...port.volatile].filter(([key, variable]) => variable !== before.get(key)).map(([key]) => key);
   const differing = (kind: 'stored' | 'volatile', keys: Iterable<string>): string[] =>
     [...new Set(keys)].flatMap((key) => {
       const [a, b] = [binary[kind].get(key), port[kind].get(key)];
@@ -76,9 +74,7 @@ function differingVariables(binary: Result, port: Result): string[] {
     });
   return [
     ...differing('stored', [...binary.stored.keys(), ...port.stored.keys()]),
-    ...differing('volatile', [...port.volatile.keys(), PART_UUID_VARIABLE.join('-')]).filter(
-      (name) => !ONLY_THE_BINARY_SETS.test(name),
-    ),
+    ...differing('volatile', [...setByPort, PART_UUID_VARIABLE.join('-')]),
   ];
 }
 
@@ -87,9 +83,9 @@ const describeWatchdog = ({ watchdog }: Result): string =>
 
 export const contrast = (binary: string, port: string): string => `it ${binary}, where the port ${port}`;
 
-/** Each is a clause about the binary. */
-export function differencesOf(binary: Result, port: Result): string[] {
-  const variables = differingVariables(binary, port);
+/** Each is a clause about the binary. `before` are the volatile variables that both found. */
+export function differencesOf(binary: Result, port: Result, before: Result['volatile']): string[] {
+  const variables = differingVariables(binary, port, before);
   const starts = binary.milestone.kind === 'start' && port.milestone.kind === 'start';
   return [
     !sameMilestone(binary.milestone, port.milestone) &&

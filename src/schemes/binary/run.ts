@@ -163,6 +163,7 @@ class BinaryRun implements Observer {
     const binary = resultOf(milestone, context.services, board);
     const resume = snapshot(board, context.services);
     this.rewind();
+    const { volatile } = board.variables;
     const rehearsal = rehearse(scheme, context, board, returns);
     resume();
     if (!rehearsal) return null;
@@ -171,7 +172,7 @@ class BinaryRun implements Observer {
     // What a child did to the machine is not rehearsed, so after one only the milestone can be compared.
     const differences =
       returns.length === 0
-        ? differencesOf(binary, port)
+        ? differencesOf(binary, port, volatile)
         : agree
           ? []
           : [contrast(describeMilestone(milestone), describeMilestone(port.milestone))];

@@ -15,7 +15,7 @@ import {
   vendorMediaNode,
 } from '../device-path.js';
 import { Ended, type Ending, type Medium } from '../firmware.js';
-import { ERROR_BIT, type Guest, hex, IMAGE_BASE, type Service } from '../guest.js';
+import { ERROR_BIT, type Fields, type Guest, hex, IMAGE_BASE, type Service } from '../guest.js';
 import { GUIDS } from '../guids.js';
 import { ConfigurationTables } from './configuration.js';
 import { Media } from './media.js';
@@ -72,9 +72,20 @@ function keptOnce(buffer: Buffer): Bytes {
   return largeBuffers.get(digest('sha1', bytes).toString('hex'), () => bytes);
 }
 
+const INITRD_PATH = [vendorMediaNode(GUIDS.linuxInitrd)];
+const INHERITED_INITRD: Fields = { LoadFile: null };
+
+/** The program can tell that the place is taken, though it cannot read what is there. */
+export function connectInheritedInitrd(guest: Guest): void {
+  if (!guest.machine.hasInitrd) return;
+  const loadFile = guest.placeStructure('LoadFile2', INHERITED_INITRD);
+  guest.addHandle({ [GUIDS.loadFile2]: loadFile, [GUIDS.devicePath]: placePath(guest, INITRD_PATH) });
+}
+
 /** Fetches it through LoadFile2 (section 13.2), as Linux would. */
 function initrdOf(guest: Guest): Bytes | undefined {
-  const found = locate(guest, GUIDS.loadFile2, [vendorMediaNode(GUIDS.linuxInitrd)]);
+  if (guest.machine.hasInitrd) return undefined;
+  const found = locate(guest, GUIDS.loadFile2, INITRD_PATH);
   const protocol = guest.handles.get(found?.handle ?? 0)?.get(GUIDS.loadFile2);
   if (!protocol) return undefined;
   const { cpu, memory, heap } = guest;
