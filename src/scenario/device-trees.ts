@@ -1,6 +1,8 @@
 // Device trees in a scenario: from the options to the firmware's settings, and from the kernel's tree to a verdict.
+
 import { basename } from 'node:path';
 import { FormatError, InputError, tryParse } from '../base/errors.js';
+import { refuseOtherKinds } from '../disk/file-kinds.js';
 import { readSmallFile } from '../disk/host-files.js';
 import type { StartedKernel } from '../firmware/boot-services.js';
 import { type NamedFile, STAND_IN_TREE, type TreeEdit, type TreeSettings } from '../firmware/platform.js';
@@ -19,10 +21,10 @@ import { type HostPath, listOf } from './host-path.js';
 import type { DeviceOptions } from './schema/device.js';
 import type { PropertyValue, TreeExpectation } from './schema/firmware.js';
 
-const readNamed = ({ hostPath }: HostPath): NamedFile => ({
-  name: basename(hostPath),
-  data: readSmallFile(hostPath, LARGEST_TREE),
-});
+function readNamed({ hostPath }: HostPath): NamedFile {
+  refuseOtherKinds(hostPath, 'device-tree');
+  return { name: basename(hostPath), data: readSmallFile(hostPath, LARGEST_TREE) };
+}
 
 /** Undefined for a property that is not there. */
 function encode(value: PropertyValue): Buffer | undefined {

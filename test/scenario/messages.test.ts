@@ -74,6 +74,7 @@ it.each([
   ['a scenario', (path) => runScenarioFile(path)],
   ['a certificate or a list of keys', (db) => createDevice({ layout: 'usage-guide', db })],
   ['a store of UEFI variables', (vars) => createDevice({ layout: 'usage-guide', vars })],
+  ['a device tree', (dtb) => createDevice({ layout: 'usage-guide', firmware: 'u-boot', dtb })],
   ['a shell script', (script) => createDevice({ layout: 'usage-guide', 'on-boot': script })],
 ])('an image that is given as %s is told which command takes it', async (wanted, use) => {
   const path = scratch().path('disk.img');
