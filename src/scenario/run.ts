@@ -2,6 +2,7 @@
 
 import { type Assumption, uniqueAssumptions } from '../base/assumption.js';
 import { InputError } from '../base/errors.js';
+import { startProgress } from '../base/progress.js';
 import { type DiskLayout, envsOf, layoutOf } from '../board/observe.js';
 import { assumptionsOf, type Boot, bootsOf, warningsOf } from '../board/timeline.js';
 import type { EnvSummary } from '../bootloader/events.js';
@@ -146,10 +147,16 @@ export function runSteps(simulation: Simulation, scenario: Scenario): ScenarioRe
   const disks = simulation.device.board.spec.disks.map(({ disk }) => layoutOf(disk));
   const steps: StepResult[] = [];
   let failure: Failure | undefined;
-  for (let index = 0; index < scenario.steps.length && !failure; index++) {
-    const taken = takeStep(simulation, scenario, index);
-    steps.push(summariseStep(simulation, scenario.steps[index] as NumberedStep, taken.performed));
-    failure = taken.failure;
+  const progress = startProgress(scenario.name);
+  try {
+    for (let index = 0; index < scenario.steps.length && !failure; index++) {
+      progress.update(index / scenario.steps.length);
+      const taken = takeStep(simulation, scenario, index);
+      steps.push(summariseStep(simulation, scenario.steps[index] as NumberedStep, taken.performed));
+      failure = taken.failure;
+    }
+  } finally {
+    progress.end();
   }
   const last = steps.findLast(({ command }) => command);
   if (failure?.mismatches.length && last?.command?.exit)
