@@ -104,7 +104,7 @@ export class RootSearch {
     const { state, problem, format, generated } = identity;
     const name = (): string => this.linux.nameOf(place);
     const refuse = (why: string): RootChoice => panic(`its root in ${name()} does not mount: ${why}`);
-    if (hidesPartitions(place.disk, this.kernel.commandLine))
+    if (place.partition && hidesPartitions(place.disk, this.kernel.commandLine))
       return this.missing('Linux finds no partition, because the primary GPT is damaged', uuid);
     if (state === 'blank')
       return panic(`its root is missing: ${name()} is empty`, uuid === undefined ? 0 : INITRAMFS_PATIENCE);
