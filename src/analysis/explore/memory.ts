@@ -7,7 +7,6 @@ import type { Disk, ReadTrace } from '../../disk/disk.js';
 import { schemeOf } from '../../schemes/index.js';
 import { type FilePart, type FileView, viewsOf, type Written } from './file-view.js';
 import { LeakedClusters } from './leaked-clusters.js';
-import type { Ending, RecoveryPlan } from './recovery.js';
 
 /** Far more than a search of every order needs, and still a few hundred megabytes. */
 const MOST_KEPT = 30_000;
@@ -17,16 +16,16 @@ const MOST_COMPARED = 256 * 1024;
 
 export type Traces = ReadonlyMap<Disk, ReadTrace>;
 
-/** A recovery that no further cut falls into. */
-export interface Simulated {
-  readonly ending: Ending;
+/** A recovery, or the rest of one, that no further cut falls into. */
+export interface Simulated<Result = unknown> {
+  readonly result: Result;
   readonly traces: Traces;
   /** Undefined where a command failed, which a lack of space may have caused. */
   readonly written: readonly Written[] | undefined;
 }
 
 /** The same, for the disks as they are now. */
-export interface Recalled extends Pick<Simulated, 'ending' | 'traces'> {
+export interface Recalled<Result> extends Simulated<Result> {
   readonly leaks: LeakedClusters | undefined;
 }
 
@@ -121,12 +120,15 @@ export class RecoveryMemory {
 
   constructor(private readonly board: Board) {}
 
-  /** How the device would recover from where it is. `simulate` finds that out, unless it is known. */
-  recall(plan: RecoveryPlan, simulate: () => Simulated): Recalled {
+  /**
+   * What `simulate` would find from where the device is. `task` tells apart what is simulated, and is undefined where
+   * that depends on the past. `isTraced` says that the caller needs to see the reads, also of what is recalled.
+   */
+  recall<Result>(task: string | undefined, isTraced: boolean, simulate: () => Simulated<Result>): Recalled<Result> {
     const { board } = this;
     const bases = board.media.map(({ contents }) => contents);
     const views = board.spec.disks.flatMap(({ disk }) => viewsOf(disk, this.views));
-    const candidates = this.candidatesFor(plan, views);
+    const candidates = task === undefined ? [] : this.candidatesFor(task, views);
     let entry = candidates.findLast((candidate) => fits(candidate, views));
     const isRecalled = entry !== undefined;
     if (!entry) {
@@ -135,27 +137,20 @@ export class RecoveryMemory {
       this.kept++;
     }
     const traces = tracesOf(entry, views, bases);
-    // The trace of an earlier cut must still see what this recovery reads.
-    for (const [disk, { read }] of isRecalled && plan.cut > 1 ? traces : [])
+    for (const [disk, { read }] of isRecalled && isTraced ? traces : [])
       for (const { start, end } of read.within(0, disk.size)) disk.slice(start, end - start);
-    return { ending: entry.ending, traces, leaks: entry.written && new LeakedClusters(views, entry.written) };
+    const { result, written } = entry as Simulated<Result>;
+    return { result, traces, written, leaks: written && new LeakedClusters(views, written) };
   }
 
-  private candidatesFor({ cut, invariants }: RecoveryPlan, views: readonly FileView[]): Entry[] {
-    const own = Object.values(invariants);
-    // These two keys speak of what came before the cut.
-    if (own.some((expectation) => 'history' in expectation || 'boots' in expectation)) return [];
+  private candidatesFor(task: string, views: readonly FileView[]): Entry[] {
     if (this.kept >= MOST_KEPT) {
       this.known.clear();
       this.kept = 0;
     }
-    const long = [
-      JSON.stringify(invariants),
-      keyOfVariables(this.board.variables.stored),
-      ...views.map(({ listing }) => listing ?? ''),
-    ];
+    const long = [task, keyOfVariables(this.board.variables.stored), ...views.map(({ listing }) => listing ?? '')];
     const ids = long.map((text) => getOrCreate(this.ids, text, () => this.ids.size));
-    return getOrCreate(this.known, `${cut}/${ids}/${keyOfPlatform(this.board)}`, () => []);
+    return getOrCreate(this.known, `${ids}/${keyOfPlatform(this.board)}`, () => []);
   }
 }
 

@@ -1,11 +1,10 @@
 // What is done to a device after a cut. It depends on what the cut left, and not on how that came about.
-import { type Boot, bootsOf, type Timeline } from '../../board/timeline.js';
-import type { Recording } from '../../device/device.js';
+import type { Boot, Timeline } from '../../board/timeline.js';
 import { describeValue } from '../../scenario/describe.js';
 import { findMismatches } from '../../scenario/expect.js';
 import type { Expectation } from '../../scenario/schema/expectation.js';
 import type { Step } from '../../scenario/schema/steps.js';
-import type { Simulation } from '../../scenario/simulation.js';
+import type { Performed, Simulation } from '../../scenario/simulation.js';
 import { schemeOf } from '../../schemes/index.js';
 import { describeTrouble, nameOf } from './trouble.js';
 import type { Outcome } from './types.js';
@@ -43,13 +42,16 @@ export interface Ending {
   readonly updateProblem: string | undefined;
 }
 
+export interface TakenStep {
+  readonly step: Step;
+  readonly recording: Performed;
+}
+
 export interface Recovery {
   readonly ending: Ending;
-  readonly steps: readonly { readonly step: Step; readonly recording: Recording }[];
+  readonly steps: readonly TakenStep[];
   /** The device has settled after this many of them. */
   readonly settledAfter: number;
-  readonly commandFailed: boolean;
-  readonly boots: number;
 }
 
 const mismatchesOf = (simulation: Simulation, { invariants }: RecoveryPlan): Ending['mismatches'] =>
@@ -62,36 +64,43 @@ const mismatchesOf = (simulation: Simulation, { invariants }: RecoveryPlan): End
       ]),
   );
 
+/** Adds the step to `steps`. Returns why it failed, if it did. */
+function take(simulation: Simulation, steps: TakenStep[], step: Step): string | undefined {
+  const recording = simulation.perform(step);
+  steps.push({ step, recording });
+  const { exit = 0, stderr = '' } = recording.command ?? {};
+  return exit === 0 ? describeTrouble(simulation.device, false) : stderr.trim() || 'a command fails';
+}
+
+/** Boots and confirms the update that was just installed. Returns why that does not work. */
+export function finishUpdate(simulation: Simulation, steps: TakenStep[], name: string): string | undefined {
+  const { device } = simulation;
+  const confirm = device.board.spec.userSpaceOf(name).onBoot ? SETTLE : CONFIRM;
+  for (const step of [REBOOT, confirm, REBOOT]) {
+    const problem = take(simulation, steps, step);
+    if (problem) return problem;
+    if (step === REBOOT && device.lastBoot?.system !== name)
+      return `${nameOf(device.board, device.lastBoot)} runs instead`;
+  }
+  return undefined;
+}
+
 /** Restores the power, lets the device settle, and then updates it as a careful updater would. */
-export function recover(simulation: Simulation, plan: RecoveryPlan): Recovery {
+export function recover(simulation: Simulation, plan: RecoveryPlan, finish = finishUpdate): Recovery {
   const { device } = simulation;
   const { board } = device;
   const scheme = schemeOf(board);
-  const steps: Recovery['steps'][number][] = [];
-  let commandFailed = false;
-  const take = (step: Step): string | undefined => {
-    const recording = simulation.perform(step);
-    steps.push({ step, recording });
-    commandFailed ||= Boolean(recording.command?.exit);
-    return recording.command?.exit ? recording.command.stderr.trim() || 'a command fails' : undefined;
-  };
+  const steps: TakenStep[] = [];
   const tryUpdate = (probe: string): string | undefined => {
     const state = scriptConfirms(simulation) ? undefined : scheme.readState(board);
-    if (state === 'TESTING') take(CONFIRM);
-    if (state === 'FAILED') take(ACKNOWLEDGE);
-    const confirm = board.spec.userSpaceOf(probe).onBoot ? SETTLE : CONFIRM;
-    for (const step of [{ install: probe }, REBOOT, confirm, REBOOT]) {
-      const problem = take(step) ?? describeTrouble(device, false);
-      if (problem) return problem;
-      if (step === REBOOT && device.lastBoot?.system !== probe) return `${nameOf(board, device.lastBoot)} runs instead`;
-    }
-    return undefined;
+    if (state === 'TESTING') take(simulation, steps, CONFIRM);
+    if (state === 'FAILED') take(simulation, steps, ACKNOWLEDGE);
+    return take(simulation, steps, { install: probe }) ?? finish(simulation, steps, probe);
   };
 
   simulation.lastCommand = undefined;
   const entries = scheme.history.entries?.(board);
-  take(POWER_ON);
-  take(SETTLE);
+  for (const step of [POWER_ON, SETTLE]) take(simulation, steps, step);
   const settledAfter = steps.length;
   const { state, lastBoot } = device;
   const trouble = describeTrouble(device);
@@ -104,6 +113,5 @@ export function recover(simulation: Simulation, plan: RecoveryPlan): Recovery {
     mismatches: mismatchesOf(simulation, plan),
     updateProblem: trouble ? undefined : tryUpdate(probeName(plan.cut)),
   };
-  const boots = steps.reduce((sum, { recording }) => sum + bootsOf(recording.links).length, 0);
-  return { ending, steps, settledAfter, commandFailed, boots };
+  return { ending, steps, settledAfter };
 }

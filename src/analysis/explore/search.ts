@@ -1,7 +1,7 @@
 // The search itself: cut, recover, skip the cuts that would end the same way, and go deeper.
 import { type Assumption, uniqueAssumptions } from '../../base/assumption.js';
 import { getOrCreate } from '../../base/cache.js';
-import { assumptionsOf } from '../../board/timeline.js';
+import { assumptionsOf, bootsOf } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
 import type { Disk, ReadTrace } from '../../disk/disk.js';
 import type { Cut } from '../../disk/write-log.js';
@@ -13,7 +13,7 @@ import { entriesKept, judge, type Past } from './invariants.js';
 import { endAlike, STREAK, sampleOnward } from './long-writes.js';
 import { Memories, type Recalled, type RecoveryMemory, type Simulated } from './memory.js';
 import { lastEquivalentCut } from './merge.js';
-import { type Ending, type Recovery, type RecoveryPlan, recover } from './recovery.js';
+import { type Ending, finishUpdate, type Recovery, type RecoveryPlan, recover, type TakenStep } from './recovery.js';
 import { allWarningsOf } from './trouble.js';
 import type { ExploreOptions, Notes, Segment, Violation } from './types.js';
 
@@ -34,7 +34,8 @@ export const withCut = (step: Step, { after, torn, lost }: Cut): Step => {
 type Level = RecoveryPlan & Partial<Pick<Past, 'firstRecoveryBoot'>>;
 
 /** What one cut leads to, and what that rests on. */
-interface Verdict extends Recalled {
+interface Verdict extends Pick<Recalled<Ending>, 'traces' | 'leaks'> {
+  readonly ending: Ending;
   readonly violations: readonly Violation[];
   /** For each value of this cut. */
   readonly laterCutPoints: number;
@@ -116,21 +117,55 @@ export class Search {
     return { from: cut.after, to, cutPoints, outcome: ending.outcome, violations };
   }
 
-  /** After the last cut. */
+  /** After the last cut. Recoveries that start apart often meet once the next update is installed. */
   private finish(level: Level, past: Past): Verdict {
-    const simulate = (): Simulated => {
-      const [{ ending, steps, commandFailed }, traces] = this.traced(() => this.recover(level));
-      const written = commandFailed ? undefined : sumWrites(steps.map(({ recording }) => recording.entries));
-      return { ending, traces, written };
+    const { simulation } = this;
+    let rest: Simulated['written'] = [];
+    const finishOnce: typeof finishUpdate = (_simulation, steps, name) => {
+      // What is mounted is in memory, which a recall does not compare.
+      if (simulation.device.board.linux.mounts.length > 0) return finishUpdate(simulation, steps, name);
+      const recalled = this.recall(name, true, (own) => finishUpdate(simulation, own, name));
+      rest = recalled.written;
+      return recalled.result;
     };
-    const recalled = this.memory ? this.memory.recall(level, simulate) : { ...simulate(), leaks: undefined };
-    return { ...recalled, violations: this.judge(level, past, recalled.ending), laterCutPoints: 0 };
+    // These two keys speak of what came before the cut.
+    const needsPast = Object.values(level.invariants).some((expected) => 'history' in expected || 'boots' in expected);
+    const task = needsPast ? undefined : JSON.stringify([level.cut, level.invariants]);
+    const simulate = (steps: TakenStep[]): Ending => {
+      const recovery = recover(simulation, level, finishOnce);
+      steps.push(...recovery.steps);
+      return recovery.ending;
+    };
+    const { result: ending, traces, leaks } = this.recall(task, level.cut > 1, simulate, () => rest);
+    return { ending, traces, leaks, violations: this.judge(level, past, ending), laterCutPoints: 0 };
+  }
+
+  /** `action` lists the steps that it takes, and `more` gives what was written beside them. */
+  private recall<Result>(
+    task: string | undefined,
+    isTraced: boolean,
+    action: (steps: TakenStep[]) => Result,
+    more: () => Simulated['written'] = () => [],
+  ): Recalled<Result> {
+    const simulate = (): Simulated<Result> => {
+      const steps: TakenStep[] = [];
+      const [result, traces] = this.traced(() => action(steps));
+      this.count(steps);
+      const others = steps.some(({ recording }) => recording.command?.exit) ? undefined : more();
+      return {
+        result,
+        traces,
+        written: others && [...others, ...sumWrites(steps.map(({ recording }) => recording.entries))],
+      };
+    };
+    return this.memory ? this.memory.recall(task, isTraced, simulate) : { ...simulate(), leaks: undefined };
   }
 
   /** A violation does not end the search: another cut may make it worse. */
   private goDeeper(level: Level, past: Past): Verdict {
     const [verdict, traces] = this.traced(() => {
-      const recovery = this.recover(level);
+      const recovery = recover(this.simulation, level);
+      this.count(recovery.steps);
       const own = this.judge(level, past, recovery.ending);
       const deeper = this.cutRecovery(recovery, { ...level, firstRecoveryBoot: past.firstRecoveryBoot });
       const isNew = ({ invariant, outcome }: Violation): boolean =>
@@ -152,11 +187,10 @@ export class Search {
     }
   }
 
-  private recover(plan: RecoveryPlan): Recovery {
-    const recovery = recover(this.simulation, plan);
-    this.boots += recovery.boots;
-    this.note(recovery.steps.flatMap(({ recording }) => recording.links));
-    return recovery;
+  private count(steps: readonly TakenStep[]): void {
+    const links = steps.flatMap(({ recording }) => recording.links);
+    this.boots += bootsOf(links).length;
+    this.note(links);
   }
 
   private judge({ invariants }: RecoveryPlan, past: Past, ending: Ending): Violation[] {
