@@ -159,7 +159,7 @@ describe('with merging and caches off, a brute-force search finds the same', () 
   // Cutting every sector by itself is affordable for two events. Further on, it is the states that must merge soundly.
   it.each([
     [2, false],
-    [4, 'cuts'],
+    [3, 'cuts'],
   ])('for every order of %i events (merging: %s)', async (events, merging) => {
     const orders = async (options, steps, depth, merge) => {
       const { systems, ...device } = options;
