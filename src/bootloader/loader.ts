@@ -13,7 +13,7 @@ import type { Build, LoaderTraits } from './versions.js';
 
 const PAUSE_AFTER_ERROR = 3;
 
-export const NULL_POINTER: LoaderEvent = {
+const NULL_POINTER: LoaderEvent = {
   type: 'assumption',
   code: 'null-pointer',
   message: 'The loader follows a null pointer, which is taken to do no harm on this board.',

@@ -154,5 +154,5 @@ it("a disk made by efibootguard's usage guide boots KERNEL2 with its arguments",
     },
   ]);
   expect(['inspect disk.img', 'init disk.img', 'run'].map((line) => folder.ebgsim(line).status)).toEqual([0, 0, 0]);
-  expect(read(folder.path('ebgsim.yaml')).toString()).toContain('install: v3');
+  expect(read(folder.path('ebgsim.yaml')).toString()).toContain('install: second-update');
 });

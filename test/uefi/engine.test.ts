@@ -66,6 +66,14 @@ describe('an unknown program at the default path', () => {
   });
 });
 
+it('a known loader that follows a null pointer on U-Boot gets the port, as an assumption', async () => {
+  const banner = Buffer.from('EFI Boot Guard v0.19', 'utf16le').toString('hex');
+  const boot = await firstBoot(
+    booting(program('31c0 488b00 c3', banner).resize(1 << 15), { firmware: 'u-boot', arch: 'x64' }),
+  );
+  expect([boot.engine, boot.args, codesOf(boot)]).toEqual(['model', 'sys=B', ['loader-not-run']]);
+});
+
 it('--engine binary refuses a stand-in, which has no code to run', async () => {
   await expect(firstBoot({ ...twoSlots(), engine: 'binary' })).rejects.toThrow(/stand-in.*loader-file/);
 });

@@ -1,9 +1,11 @@
 // Boots disk images on QEMU, with no network and a time limit, and returns what the console said.
+
 import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { InputError } from '../../base/errors.js';
+import { startProgress } from '../../base/progress.js';
 import type { FirmwareSettings } from '../../firmware/platform.js';
 
 export interface QemuDisk {
@@ -119,6 +121,9 @@ export function runQemu(run: QemuRun): Promise<QemuResult> {
   };
   const limit = setTimeout(stop('time-limit'), run.seconds * 1000);
   const endWatch = run.stopsInKernel ? watchForKernel(child.stdio[3] as Duplex, stop('kernel')) : undefined;
+  const progress = startProgress('Booting on QEMU');
+  let waited = 0;
+  const ticker = setInterval(() => progress.update(undefined, `${++waited} s of at most ${run.seconds} s`), 1000);
   let grace: NodeJS.Timeout | undefined;
   let lastDelay: number | undefined;
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
@@ -143,6 +148,8 @@ export function runQemu(run: QemuRun): Promise<QemuResult> {
     });
   }).finally(() => {
     endWatch?.();
+    clearInterval(ticker);
+    progress.end();
     clearTimeout(limit);
     clearTimeout(grace);
   });

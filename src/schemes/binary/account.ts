@@ -2,7 +2,6 @@
 import { LIMITS } from '../../base/limits.js';
 import { count } from '../../base/text.js';
 import type { LoaderEvent } from '../../bootloader/events.js';
-import { NULL_POINTER } from '../../bootloader/loader.js';
 import type { Refusal } from '../../firmware/status.js';
 import type { Ending, Remark } from '../../uefi/firmware.js';
 import type { Milestone } from './milestone.js';
@@ -16,7 +15,12 @@ export const ABSENT_PROTOCOL = 'protocol-absent';
 
 export const remarkEvent = (what: Remark, guid: string): LoaderEvent =>
   what === 'null-pointer'
-    ? NULL_POINTER
+    ? {
+        type: 'assumption',
+        code: 'null-pointer',
+        message: 'The program follows a null pointer, and is taken to find zeros there.',
+        fix: 'Correct the program, or check this boot on the device itself.',
+      }
     : {
         type: 'assumption',
         code: ABSENT_PROTOCOL,

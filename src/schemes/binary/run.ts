@@ -46,9 +46,9 @@ const explanations = new WeakMap<Step, Explanation | null>();
 /** Each device has its own, since their explanations depend on its settings. */
 export const runsOf = ({ spec }: Board): Runs => getOrCreate(runsBySettings, spec.loader, () => new Runs());
 
-/** Unwinds a program whose child never returns. */
+/** Unwinds a program that we leave in the middle of a call. */
 class Left {
-  constructor(readonly exit: Exit) {}
+  constructor(readonly exit: BinaryExit) {}
 }
 
 class BinaryRun implements Observer {
@@ -114,6 +114,12 @@ class BinaryRun implements Observer {
   }
 
   remarked(what: Remark, detail: string): void {
+    const hasPort = this.scheme && this.returns.length === 0 && this.board.spec.loader.engine === 'auto';
+    // What lies at address 0 on this board is unknown, so the code's answer would be no better than the port's.
+    if (what === 'null-pointer' && hasPort) {
+      this.rewind();
+      throw new Left({ kind: 'not-modelled', what: 'follows a null pointer', undone: true });
+    }
     this.note(remarkEvent(what, detail));
   }
 
