@@ -169,7 +169,9 @@ export class Search {
       const own = this.judge(level, past, recovery.ending);
       const deeper = this.cutRecovery(recovery, { ...level, firstRecoveryBoot: past.firstRecoveryBoot });
       const isNew = ({ invariant, outcome }: Violation): boolean =>
-        !own.some((first) => first.invariant === invariant && first.outcome.state === outcome.state);
+        !own.some(
+          (first) => first.invariant === invariant && (invariant !== 'boots' || first.outcome.state === outcome.state),
+        );
       const violations = [...own, ...deeper.violations.filter(isNew)];
       return { ending: recovery.ending, violations, laterCutPoints: deeper.cutPoints };
     });
