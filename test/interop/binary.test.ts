@@ -88,7 +88,7 @@ describe("Debian's loader", () => {
     const device = twoSlots(slots, { esp: atDefaultPath({ from: debianLoader() }) });
     const { ebgsim } = scratch({ 's.json': JSON.stringify({ device, steps: ['power-on', 'confirm'] }) });
     const [binary, port] = ['binary', 'model'].map((engine) =>
-      ebgsim(`explore s.json --json --engine ${engine}`)
+      ebgsim(`explore s.json --json --tools 0.21 --engine ${engine}`)
         .json()
         .findings.map(({ invariant, from, to }) => [invariant, from, to]),
     );
