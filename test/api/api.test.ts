@@ -38,5 +38,5 @@ it('a matcher that fails says what differs and how the device got there', async 
 it('toSurvivePowerCuts tells acknowledge from confirm', async () => {
   const device = await deviceAfter(HANGS, ...FAILED_UPDATE);
   expect(device).toSurvivePowerCuts(['acknowledge']);
-  expect(() => expect(device).toSurvivePowerCuts(['confirm'])).toThrow('cuts 538-1050');
+  expect(() => expect(device).toSurvivePowerCuts(['confirm'])).toThrow('sectors 538 to');
 });

@@ -85,7 +85,7 @@ it('a disk that is attached first is booted, until it is detached', async () => 
 
 it('OVMF repairs a damaged GPT on the disk, and U-Boot does not', async () => {
   const damagedAtSecondBoot = async (firmware) => {
-    const device = await deviceAfter({ ...CIP, firmware }, { damage: { gpt: 'primary' } }, 'power-on', 'reboot');
+    const device = await deviceAfter({ ...CIP, firmware }, { damage: { gpt: 'primary' } }, 'power-on', 'power-cycle');
     return device.boots[1].events.some(({ type }) => type === 'gpt-damaged');
   };
   expect([await damagedAtSecondBoot('ovmf'), await damagedAtSecondBoot('u-boot')]).toEqual([false, true]);

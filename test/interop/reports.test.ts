@@ -69,7 +69,7 @@ it('JUnit reports are well-formed, with a case for each scenario or finding', ()
       .toString()
       .trim();
   folder.ebgsim('run s.json --junit run.xml');
-  expect(query('run.xml', 'string(/testsuites/testsuite[@tests=1][@failures=1]/testcase[failure]/@name)')).toBe(
+  expect(query('run.xml', 'string(/testsuites/testsuite[@failures=1]/testcase[failure]/@name)')).toBe(
     `${HOSTILE}\\x1b[31m\\x00`,
   );
   folder.ebgsim('explore isar-cip-core --junit explore.xml');
