@@ -3,7 +3,7 @@
 // With --forget no run is remembered, so the loader's machine code runs at every boot.
 import assert from 'node:assert/strict';
 import { Device } from '../dist/device/device.js';
-import { assemble } from '../dist/scenario/assemble.js';
+import { assemble } from '../dist/scenario/assembly/assemble.js';
 import { runsOf } from '../dist/schemes/binary/run.js';
 
 const forget = process.argv.includes('--forget');

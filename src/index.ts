@@ -12,5 +12,5 @@ export { createLibEbgEnv, type LibEbgEnvOptions } from './api/libebgenv.js';
 export { runScenarioFile } from './api/scenarios.js';
 export { InputError } from './base/errors.js';
 export type { Boot } from './board/timeline.js';
-export type { EnvLibrary } from './os/libebgenv.js';
-export type { ScenarioResult, StepResult } from './scenario/run.js';
+export type { EnvLibrary } from './os/libebgenv/libebgenv.js';
+export type { ScenarioResult, StepResult } from './scenario/running/run.js';

@@ -4,7 +4,7 @@ import type { Device, Expectation, ExploreOptions, Step } from './api/device.js'
 import { showFinding } from './report/terminal/explore.js';
 import { Page } from './report/terminal/page.js';
 import { showFailureDetails } from './report/terminal/run.js';
-import { describeValue } from './scenario/describe.js';
+import { describeValue } from './scenario/running/describe.js';
 
 interface DeviceMatchers<Result> {
   /** The device is running, and this system if one is named. */

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { runScenarioFile } from '../src/index.js';
-import { findScenarioFiles } from '../src/scenario/load.js';
+import { findScenarioFiles } from '../src/scenario/loading/load.js';
 import { ROOT, scratch } from './support/files.js';
 
 const RELEASES = join(ROOT, 'test/fixtures/released');

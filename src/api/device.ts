@@ -8,12 +8,14 @@ import type { Boot } from '../board/timeline.js';
 import type { EnvSummary } from '../bootloader/events.js';
 import type { DeviceState } from '../device/device.js';
 import { writeOutput } from '../disk/host-files.js';
-import { type EnvLibrary, LibEbgEnv } from '../os/libebgenv.js';
+import { type EnvLibrary, LibEbgEnv } from '../os/libebgenv/libebgenv.js';
 import { Page } from '../report/terminal/page.js';
 import { showFailureDetails } from '../report/terminal/run.js';
-import { findMismatches, type Mismatch } from '../scenario/expect.js';
-import type { AsWritten } from '../scenario/host-path.js';
-import { type StepResult, summariseStep, takeStep } from '../scenario/run.js';
+import type { AsWritten } from '../scenario/loading/host-path.js';
+import { unroll } from '../scenario/loading/unroll.js';
+import { findMismatches, type Mismatch } from '../scenario/running/expect.js';
+import { type StepResult, summariseStep, takeStep } from '../scenario/running/run.js';
+import { Simulation } from '../scenario/running/simulation.js';
 import { installedName, type NumberedStep } from '../scenario/scenario.js';
 import { deviceOptions, type DeviceOptions as Options, type SystemOptions } from '../scenario/schema/device.js';
 import { type Expectation as Expected, expectation } from '../scenario/schema/expectation.js';
@@ -22,8 +24,6 @@ import { systems } from '../scenario/schema/scenario.js';
 import { step, type WrittenStep } from '../scenario/schema/steps.js';
 import { validate } from '../scenario/schema/validate.js';
 import { integer, map, uint32 } from '../scenario/schema/values.js';
-import { Simulation } from '../scenario/simulation.js';
-import { unroll } from '../scenario/unroll.js';
 
 /** A scenario's `device:`, and its `systems:` beside the other keys. Paths count from the working directory. */
 export type DeviceOptions = AsWritten<Options> & { systems?: Record<string, AsWritten<SystemOptions>> };

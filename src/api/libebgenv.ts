@@ -1,9 +1,9 @@
 import { Bytes } from '../base/bytes.js';
-import { EnvError, type EnvLibrary, LibEbgEnv } from '../os/libebgenv.js';
-import type { ToolVersion } from '../os/tool-versions.js';
+import { EnvError, type EnvLibrary, LibEbgEnv } from '../os/libebgenv/libebgenv.js';
+import type { ToolVersion } from '../os/libebgenv/tool-versions.js';
+import { archOf, toolsOf } from '../scenario/assembly/settings.js';
 import { deviceOptions } from '../scenario/schema/device.js';
 import { validate } from '../scenario/schema/validate.js';
-import { archOf, toolsOf } from '../scenario/settings.js';
 
 export interface LibEbgEnvOptions {
   tools?: ToolVersion;

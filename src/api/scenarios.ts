@@ -1,6 +1,6 @@
 import { withAllWarnings } from '../report/terminal/run.js';
-import { loadScenarios } from '../scenario/load.js';
-import { requireExpectation, runScenario, type ScenarioResult } from '../scenario/run.js';
+import { loadScenarios } from '../scenario/loading/load.js';
+import { requireExpectation, runScenario, type ScenarioResult } from '../scenario/running/run.js';
 
 /** Runs a scenario file as `ebgsim run` does. There is one result for each combination of its matrix. */
 export async function runScenarioFile(path: string): Promise<ScenarioResult[]> {

@@ -7,16 +7,16 @@ import { newFlash } from '../firmware/flash.js';
 import type { FirmwareSettings, Platform } from '../firmware/platform.js';
 import { Variables } from '../firmware/variables.js';
 import type { Variable } from '../formats/variable-store.js';
-import { DeviceFiles } from '../os/device-files.js';
-import { envFilesOf } from '../os/env-files.js';
-import { Linux, type Mount } from '../os/linux.js';
+import { envFilesOf } from '../os/libebgenv/env-files.js';
+import type { ToolHost } from '../os/libebgenv/env-tool.js';
+import type { ToolSettings } from '../os/libebgenv/tool-versions.js';
+import { DeviceFiles } from '../os/linux/device-files.js';
+import { Linux, type Mount } from '../os/linux/linux.js';
 import type { DeviceUpdateOptions } from '../os/swupdate/device-facts.js';
 import type { EnvBackend } from '../os/swupdate/env-backend.js';
-import type { Catalogue } from '../os/systems/catalogue.js';
+import type { KnownSystems } from '../os/systems/known-systems.js';
 import type { StartedSystem } from '../os/systems/start.js';
-import type { ToolSettings } from '../os/tool-versions.js';
-import type { ToolHost } from '../os/tools/env-tool.js';
-import type { Outcome, Script } from '../shell/requests.js';
+import type { CommandOutput, Script } from '../shell/requests.js';
 import type { ScriptState } from '../shell/script-state.js';
 import type { SystemdBootSettings } from './systemd-boot-settings.js';
 
@@ -25,7 +25,7 @@ import { extend, type Happening, type Timeline } from './timeline.js';
 /** What a system runs once it is up, and what its other programs answer, by the start of their command line. */
 export interface UserSpace {
   readonly onBoot: Script | undefined;
-  readonly commands: ReadonlyMap<string, Outcome>;
+  readonly commands: ReadonlyMap<string, CommandOutput>;
 }
 
 export type ScriptFile = { readonly content: string } | { readonly directory: true };
@@ -45,7 +45,7 @@ export interface BoardSpec {
   /** Made while the device was put together. */
   readonly assumptions: readonly Assumption[];
   /** Without one, the simulation ends where the kernel starts. */
-  readonly catalogue: Catalogue | undefined;
+  readonly knownSystems: KnownSystems | undefined;
 }
 
 /** What the running system is, and where it came from. */
@@ -95,8 +95,8 @@ export class Board implements Platform {
   }
 
   /** For steps: a device that takes them has systems. */
-  get catalogue(): Catalogue {
-    return this.spec.catalogue as Catalogue;
+  get knownSystems(): KnownSystems {
+    return this.spec.knownSystems as KnownSystems;
   }
 
   /** Returns the function that brings this moment back, as often as it is called. */

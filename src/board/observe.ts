@@ -1,6 +1,6 @@
 // Looks at a device's disks without changing them.
 
-import { readEnvFile, summarise } from '../bootloader/config-partition.js';
+import { readEnvFile, summariseEnv } from '../bootloader/config-partition.js';
 import type { Env } from '../bootloader/env.js';
 import type { EnvSummary } from '../bootloader/events.js';
 import { decodeUserValue, readUserArea } from '../bootloader/user-variables.js';
@@ -9,7 +9,7 @@ import { FatVolume } from '../disk/fat/volume.js';
 import { customLabel, nameOf } from '../disk/labels.js';
 import { PARTITION_TYPES } from '../disk/partition.js';
 import { type Place, placesOf, readPartitionTable } from '../disk/partition-table.js';
-import { fromEightBit } from '../os/command.js';
+import { fromEightBit } from '../os/tools/command.js';
 import type { Board } from './board.js';
 
 /** The env as it is on the disk, which a page cache may be ahead of. */
@@ -19,7 +19,7 @@ export function envAt({ spec }: Board, place: Place): { env: Env; summary: EnvSu
   if (!volume || !file) return undefined;
   const stored = readEnvFile(volume, file, spec.loader.build.userSize);
   const ref = { disk: place.disk.index, partition: place.partition?.number ?? null, label: nameOf(place, volume) };
-  return { env: stored.env, summary: summarise(ref, stored), fileSize: file.entry.size };
+  return { env: stored.env, summary: summariseEnv(ref, stored), fileSize: file.entry.size };
 }
 
 export const envsOf = (board: Board): EnvSummary[] =>

@@ -1,8 +1,8 @@
 // The files that a script sees: the running root, /proc/cmdline, and what scripts have written since the boot.
 import { NotModelledError } from '../base/errors.js';
 import { unique } from '../base/text.js';
-import { toEightBit } from '../os/command.js';
-import type { FileStatus } from '../shell/requests.js';
+import { toEightBit } from '../os/tools/command.js';
+import type { FileInfo } from '../shell/requests.js';
 import type { Board, RunningSystem, ScriptFile } from './board.js';
 
 /** Empty at every boot. */
@@ -13,7 +13,7 @@ const LOGS = /^\/(var\/log\/|dev\/(null|stderr|kmsg|console|tty\w*)$)/;
 const KERNEL_FILES = /^\/(proc|sys|dev)(\/|$)/;
 /** Where other partitions are usually mounted. */
 const MOUNT_POINTS = /^\/(var|home|data|boot|efi|mnt|media)\//;
-const DIRECTORY: FileStatus = { directory: true, mode: 0o755, size: 0 };
+const DIRECTORY: FileInfo = { directory: true, mode: 0o755, size: 0 };
 
 export class ScriptFiles {
   constructor(
@@ -21,7 +21,7 @@ export class ScriptFiles {
     private readonly script: string,
   ) {}
 
-  stat(path: string): FileStatus | null {
+  stat(path: string): FileInfo | null {
     const own = this.ownFile(path);
     if (own !== undefined)
       return own && ('content' in own ? { directory: false, mode: 0o644, size: own.content.length } : DIRECTORY);

@@ -1,8 +1,8 @@
 // Answers a user's script from the running system.
 import { InputError, NotModelledError } from '../base/errors.js';
-import { type CommandResult, runCommand } from '../os/command.js';
+import { type CommandResult, runCommand } from '../os/tools/command.js';
 import { efibootmgr } from '../os/tools/efibootmgr.js';
-import type { Answer, FileStatus, Outcome, Request, Script } from '../shell/requests.js';
+import type { Answer, CommandOutput, FileInfo, Script, ScriptRequest } from '../shell/requests.js';
 import { ScriptState } from '../shell/script-state.js';
 import type { Board } from './board.js';
 import { ScriptFiles } from './script-files.js';
@@ -12,21 +12,21 @@ export type Tools = Readonly<Record<string, (argv: readonly string[], board: Boa
 /** Where a script stops for now. `state` is what it goes on from, and stands for all that it has done. */
 export type ScriptStop = { readonly state: ScriptState } & (
   | { readonly kind: 'sleep'; readonly milliseconds: number }
-  | { readonly kind: 'exit' | 'reboot' | 'power-off'; readonly outcome: Outcome }
+  | { readonly kind: 'exit' | 'reboot' | 'power-off'; readonly outcome: CommandOutput }
 );
 
 const LINUX_TOOLS: Tools = {
   efibootmgr: (argv, board) => efibootmgr(argv, board.linux),
   sync: (_argv, board) => runCommand('sync', () => board.linux.sync()),
 };
-const SILENT: Outcome = { exit: 0, stdout: '', stderr: '' };
-const PROGRAM: FileStatus = { directory: false, mode: 0o755, size: 1 };
+const SILENT: CommandOutput = { exit: 0, stdout: '', stderr: '' };
+const PROGRAM: FileInfo = { directory: false, mode: 0o755, size: 1 };
 
 const programOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
-const outcomeOf = ({ exit, stdout, stderr }: Outcome): Outcome => ({ exit, stdout, stderr });
+const outcomeOf = ({ exit, stdout, stderr }: CommandOutput): CommandOutput => ({ exit, stdout, stderr });
 
-export const resultOf = ({ exit, stdout, stderr }: Outcome): CommandResult => ({
+export const resultOf = ({ exit, stdout, stderr }: CommandOutput): CommandResult => ({
   exit,
   stdout: Buffer.from(stdout),
   stderr,
@@ -43,7 +43,7 @@ function powerChangeOf([name = '', ...args]: readonly string[]): 'reboot' | 'pow
 class ScriptHost {
   private readonly files: ScriptFiles;
   private readonly tools: Tools;
-  private readonly declared: ReadonlyMap<string, Outcome>;
+  private readonly declared: ReadonlyMap<string, CommandOutput>;
 
   constructor(
     private readonly board: Board,
@@ -55,7 +55,7 @@ class ScriptHost {
     this.declared = board.userSpace.commands;
   }
 
-  answer(request: Request): Answer {
+  answer(request: ScriptRequest): Answer {
     const { files } = this;
     if (request.kind === 'run') return this.declaredOutcome(request.argv) ?? this.runTool(request.argv);
     if (request.kind === 'stat') return this.isProgram(request.path) ? PROGRAM : files.stat(request.path);
@@ -76,7 +76,7 @@ class ScriptHost {
   }
 
   /** A real script goes on while the system shuts down. It is followed for as long as that cannot matter. */
-  lastWords(from: ScriptState): Outcome {
+  lastWords(from: ScriptState): CommandOutput {
     for (
       let state = from;
       ;
@@ -96,7 +96,7 @@ class ScriptHost {
   }
 
   /** The longest of the declared command lines that this one starts with. */
-  private declaredOutcome([name = '', ...args]: readonly string[]): Outcome | null {
+  private declaredOutcome([name = '', ...args]: readonly string[]): CommandOutput | null {
     for (let length = args.length; length >= 0 && this.declared.size > 0; length--) {
       const outcome = this.declared.get([programOf(name), ...args.slice(0, length)].join(' '));
       if (outcome) return outcome;
@@ -108,7 +108,7 @@ class ScriptHost {
     return Object.hasOwn(this.tools, programOf(path)) ? this.tools[programOf(path)] : undefined;
   }
 
-  private runTool([name = '', ...args]: readonly string[]): Outcome | null {
+  private runTool([name = '', ...args]: readonly string[]): CommandOutput | null {
     const result = this.toolOf(name)?.(args, this.board);
     return result ? { exit: result.exit, stdout: result.stdout.toString(), stderr: result.stderr } : null;
   }

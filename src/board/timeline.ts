@@ -5,7 +5,7 @@ import type { EntryRecord } from '../bootloader/entry-events.js';
 import type { LoaderEvent } from '../bootloader/events.js';
 import type { Status } from '../firmware/status.js';
 import type { SystemEvent } from '../os/systems/start.js';
-import type { Outcome } from '../shell/requests.js';
+import type { CommandOutput } from '../shell/requests.js';
 
 export const RESET_CAUSES = [
   'power-on',
@@ -59,7 +59,7 @@ export type Happening =
   | { readonly kind: 'boot'; readonly boot: Boot }
   | { readonly kind: 'install'; readonly system: string }
   | { readonly kind: 'confirmed' }
-  | { readonly kind: 'on-boot'; readonly script: string; readonly outcome: Outcome }
+  | { readonly kind: 'on-boot'; readonly script: string; readonly outcome: CommandOutput }
   | { readonly kind: 'assumption'; readonly assumption: Assumption }
   | { readonly kind: 'note'; readonly message: string };
 

@@ -19,7 +19,7 @@ export function readEnvFile(volume: FatVolume, file: FatFile, userSize: number):
   return { env, problem: problem && content.problem ? `${content.problem}-chain` : problem };
 }
 
-export function summarise(volume: VolumeRef, { env, problem }: EnvOnDisk): EnvSummary {
+export function summariseEnv(volume: VolumeRef, { env, problem }: EnvOnDisk): EnvSummary {
   const { revision, inProgress, kernel, args, watchdog } = env;
   return {
     volume,

@@ -3,7 +3,7 @@ import { Bytes } from '../base/bytes.js';
 import { ContentCache } from '../base/cache.js';
 import { LIMITS } from '../base/limits.js';
 import { isX86, type PeImage } from '../formats/pe.js';
-import type { Firmware } from '../uefi/firmware.js';
+import type { Firmware } from '../uefi/firmware-calls.js';
 import { answerFrom, canRun, runProgram } from '../uefi/program.js';
 import { DEFAULT_USER_SIZE, Env, envFileSize, USTATE, userSizeOf } from './env.js';
 import type { Build } from './versions.js';

@@ -3,7 +3,7 @@ import type { FatFile } from '../disk/fat/volume.js';
 import type { BootServices, Exit } from '../firmware/boot-services.js';
 import { isRefusal, type Status } from '../firmware/status.js';
 import type { Volume } from '../firmware/volume.js';
-import { readEnvFile, summarise } from './config-partition.js';
+import { readEnvFile, summariseEnv } from './config-partition.js';
 import { Env, envFileSize, USTATE, ustateName } from './env.js';
 import type { EmitLoader, LoaderEvent } from './events.js';
 import { parseKernelPath, resolveKernelPath } from './kernel-path.js';
@@ -90,7 +90,7 @@ function chooseEnv(context: LoaderContext, parts: readonly ConfigPartition[]): {
   while (buffers.length < build.configParts) buffers.push({ valid: true, env: Env.blank(build.userSize) });
 
   const { change, ...selection } = select(buffers);
-  emit({ type: 'env-selected', envs: stored.map((item) => summarise(item.volume.ref, item)), ...selection });
+  emit({ type: 'env-selected', envs: stored.map((item) => summariseEnv(item.volume.ref, item)), ...selection });
   const envs = buffers.map(({ env }, index) => (change && index === selection.newest ? env.with(change) : env));
   const newest = envs[selection.newest] as Env;
   if (change) store(context, parts, selection.newest, newest);

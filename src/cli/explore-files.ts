@@ -8,13 +8,13 @@ import type { Cycle, Finding } from '../analysis/explore/types.js';
 import { InputError } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { onFile, writeOutput } from '../disk/host-files.js';
-import { parseSource, readSource, type SourceDocument } from '../scenario/document.js';
-import { findScenarioFiles, loadScenarios } from '../scenario/load.js';
+import { parseSource, readSource, type SourceDocument } from '../scenario/loading/document.js';
+import { findScenarioFiles, loadScenarios } from '../scenario/loading/load.js';
+import { unroll } from '../scenario/loading/unroll.js';
 import type { Scenario } from '../scenario/scenario.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 import { type KnownFinding, knownFile } from '../scenario/schema/explore.js';
 import { validate } from '../scenario/schema/validate.js';
-import { unroll } from '../scenario/unroll.js';
 import { usualScenarioPaths } from './subject.js';
 
 const HEAD = '# Findings that `ebgsim explore --known` accepts. Remove an entry to fail on it again.\n';

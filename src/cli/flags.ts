@@ -8,9 +8,9 @@ import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
 import { U_BOOT_RELEASES } from '../firmware/u-boot-releases.js';
 import { ARCHES } from '../formats/pe.js';
+import { TOOL_VERSIONS } from '../os/libebgenv/tool-versions.js';
 import { SWUPDATE_VERSIONS } from '../os/swupdate/versions.js';
-import { TOOL_VERSIONS } from '../os/tool-versions.js';
-import { listOf, toKeyReference } from '../scenario/host-path.js';
+import { listOf, toKeyReference } from '../scenario/loading/host-path.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 
 /** Throws an InputError that says what the option takes. */

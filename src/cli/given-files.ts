@@ -8,8 +8,8 @@ import { wrongKind } from '../disk/file-kinds.js';
 import { type GivenFile, openGivenFile } from '../disk/image-file.js';
 import { admitStreams } from '../disk/streams.js';
 import { printable } from '../report/text.js';
-import { assemble } from '../scenario/assemble.js';
-import { type Pieces, partitionNameOf, piecesOf, pieceTogether } from '../scenario/pieces.js';
+import { assemble } from '../scenario/assembly/assemble.js';
+import { type Pieces, partitionNameOf, piecesOf, pieceTogether } from '../scenario/assembly/pieces.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 import { imagesOf } from './flags.js';
 
@@ -51,7 +51,7 @@ async function asPieces(pieces: Pieces, ofFiles: () => Assumption[]): Promise<Gi
     );
   const assumptions = (): Assumption[] => [assumption, ...ofFiles()];
   return {
-    spec: { ...spec, catalogue: undefined },
+    spec: { ...spec, knownSystems: undefined },
     pieces,
     hasDamagedPiece: lacksEnvs && hasDamagedEnv,
     assumptions,
@@ -93,7 +93,7 @@ async function openDevice(paths: readonly string[], options: DeviceOptions): Pro
   // A root that was not dumped would be reported as missing.
   const skipsRoots = [...files.values()].some(({ lacksPartitions }) => lacksPartitions);
   return {
-    spec: skipsRoots ? { ...spec, catalogue: undefined } : spec,
+    spec: skipsRoots ? { ...spec, knownSystems: undefined } : spec,
     pieces,
     assumptions,
     judge: (inspection) => ({

@@ -4,7 +4,7 @@ import type { Product } from '../analysis/explore/life-cycles.js';
 import { InputError } from '../base/errors.js';
 import { suggest } from '../base/text.js';
 import { isBundleFile } from '../os/swupdate/bundle.js';
-import { LAYOUT_NAMES } from '../scenario/layouts.js';
+import { LAYOUT_NAMES } from '../scenario/assembly/layouts.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 import { imagesOf } from './flags.js';
 

@@ -1,7 +1,7 @@
 // What a command's argument stands for: a scenario, an image or a built-in layout.
 import { existsSync } from 'node:fs';
 import { InputError } from '../base/errors.js';
-import { isScenarioFile, loadScenarios } from '../scenario/load.js';
+import { isScenarioFile, loadScenarios } from '../scenario/loading/load.js';
 import type { Scenario } from '../scenario/scenario.js';
 import type { DeviceOptions } from '../scenario/schema/device.js';
 import { deviceOf } from './product.js';

@@ -12,7 +12,7 @@ import { inline } from './x64/inline.js';
 
 export { Memory } from './memory.js';
 export type { Devices, HostFunction, Processor, ProcessorConfig } from './processor.js';
-export { CpuStop, type Outcome } from './stop.js';
+export { CpuStop, type Stopped } from './stop.js';
 
 export type Architecture = 'x64' | 'aa64';
 

@@ -2,11 +2,11 @@ import { fromValue, toBigInt, upper } from './int64.js';
 import type { Memory } from './memory.js';
 
 /** An index into the registers' words. Its type pretends to be one number, so that reading gives no `undefined`. */
-export type Slot = 0;
-export type Words = Record<Slot, number>;
+export type RegisterIndex = 0;
+export type Words = Record<RegisterIndex, number>;
 
-export const lowSlot = (register: number) => (register * 2) as Slot;
-export const highSlot = (register: number) => (register * 2 + 1) as Slot;
+export const lowSlot = (register: number) => (register * 2) as RegisterIndex;
+export const highSlot = (register: number) => (register * 2 + 1) as RegisterIndex;
 
 /** 64-bit registers, each kept as two halves. */
 export class Registers {

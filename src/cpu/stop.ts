@@ -10,7 +10,7 @@ type Reason =
   | { kind: 'halt' };
 
 /** Why the processor stopped, and at which instruction or host function. */
-export type Outcome = Reason & { pc: number };
+export type Stopped = Reason & { pc: number };
 
 const hex = (value: number | bigint) => `0x${value.toString(16)}`;
 
@@ -32,7 +32,7 @@ function describe(reason: Reason): string {
 /** Thrown when the guest cannot go on. */
 export class CpuStop extends Error {
   override name = 'CpuStop';
-  readonly outcome: Outcome;
+  readonly outcome: Stopped;
   private located = false;
 
   constructor(reason: Reason) {

@@ -7,28 +7,28 @@ import type { Boot, BootEvent, ResetCause } from '../board/timeline.js';
 import { FatError } from '../disk/fat/editor.js';
 import type { Exit, StartedKernel } from '../firmware/boot-services.js';
 import { type FirmwareRun, runFirmware } from '../firmware/firmware.js';
-import { CommandFailure } from '../os/command.js';
 import { startSystem } from '../os/systems/start.js';
 import { DEFAULT_BOOT_TIME } from '../os/systems/system.js';
+import { CommandFailure } from '../os/tools/command.js';
 import { createExecutor } from '../schemes/execute.js';
 import { schemeOf } from '../schemes/index.js';
 import type { Script } from '../shell/requests.js';
 import { ScriptState } from '../shell/script-state.js';
 import { recordOfBoot } from './boot-record.js';
-import type { Course, Hardware } from './machine.js';
+import type { BootSchedule, Hardware } from './machine.js';
 
 const milliseconds = (seconds: number | undefined): number | undefined =>
   seconds === undefined ? undefined : seconds * SECOND;
 
 function enterKernel(board: Board, kernel: StartedKernel, emit: (event: BootEvent) => void): Exit {
-  const { catalogue } = board.spec;
-  const started = catalogue && startSystem(board.linux, catalogue, kernel, emit);
+  const { knownSystems } = board.spec;
+  const started = knownSystems && startSystem(board.linux, knownSystems, kernel, emit);
   if (started?.ends === 'error') return { kind: 'returned', status: 'EFI_LOAD_ERROR' };
   board.session = { kernel, started };
   return started?.ends === 'hang-early' ? { kind: 'hung' } : { kind: 'kernel', kernel };
 }
 
-function courseOf(board: Board, run: FirmwareRun, boot: Boot): Course {
+function scheduleOf(board: Board, run: FirmwareRun, boot: Boot): BootSchedule {
   const { exit } = run;
   const { flakyLoads, ownWatchdog } = board.settings.profile;
   const started = exit?.kind === 'kernel' ? board.session?.started : undefined;
@@ -66,7 +66,7 @@ function courseOf(board: Board, run: FirmwareRun, boot: Boot): Course {
   };
 }
 
-function bootBoard(board: Board, cause: ResetCause, now: number): Course {
+function bootBoard(board: Board, cause: ResetCause, now: number): BootSchedule {
   board.loseMemory();
   board.beforeBoot?.();
   const number = (board.timeline?.lastBoot?.number ?? 0) + 1;
@@ -76,7 +76,7 @@ function bootBoard(board: Board, cause: ResetCause, now: number): Course {
   const run = runFirmware(board, number, execute, emit);
   const boot = recordOfBoot(board, run, { number, cause, time: now / SECOND, events });
   board.remember({ kind: 'boot', boot });
-  return courseOf(board, run, boot);
+  return scheduleOf(board, run, boot);
 }
 
 function startUserSpace(board: Board): boolean {

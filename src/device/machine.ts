@@ -11,7 +11,7 @@ const WRITE_BACK_DELAY = 30 * SECOND;
 const BOOTS_THAT_MAKE_A_LOOP = 3;
 
 /** How one boot goes. Times are in milliseconds. */
-export interface Course {
+export interface BootSchedule {
   readonly ends: 'no-os' | 'off' | 'stuck' | 'reset' | 'up' | 'hang' | 'panic';
   readonly resetCause?: ResetCause | undefined;
   /** Since the reset. */
@@ -29,7 +29,7 @@ export interface Course {
 
 /** The machine's effects. */
 export interface Hardware {
-  boot(cause: ResetCause, now: number): Course;
+  boot(cause: ResetCause, now: number): BootSchedule;
   /** Returns whether there is an on-boot script. */
   startUserSpace(): boolean;
   /** Runs that script until it sleeps or ends. Returns the alarm that it sets, in milliseconds from now. */
@@ -45,43 +45,43 @@ interface Context {
   readonly hardware: Hardware;
   readonly now: number;
   readonly alarms: Alarms;
-  readonly course: Course | undefined;
-  /** The boots that ended in a reset since anybody last touched the device. */
+  readonly schedule: BootSchedule | undefined;
+  /** The boots that ended in a reset since anybody last intervened. */
   readonly unattended: readonly string[];
 }
 
 export type DeviceEvent =
-  | { type: 'power-on' | 'power-off' | 'power-cycle' | 'reboot' | 'capsule-reset' | 'touch' }
+  | { type: 'power-on' | 'power-off' | 'power-cycle' | 'reboot' | 'capsule-reset' | 'intervene' }
   | { type: AlarmName | 'elapse' | 'power-cut'; at: number };
 
 const timeOf = ({ now }: Context, event: DeviceEvent): number => ('at' in event ? event.at : now);
 const later = (time: number, delay: number | undefined): number | undefined =>
   delay === undefined ? undefined : time + delay;
 
-function causeOf({ course }: Context, { type }: DeviceEvent): ResetCause {
+function causeOf({ schedule }: Context, { type }: DeviceEvent): ResetCause {
   if (type === 'reboot' || type === 'watchdog' || type === 'boot-watchdog') return type;
   if (type === 'script-reboot') return 'reboot';
-  if (type === 'reset') return course?.resetCause ?? 'panic';
+  if (type === 'reset') return schedule?.resetCause ?? 'panic';
   return type === 'capsule-reset' ? 'capsule' : 'power-on';
 }
 
-function runFirmware(context: Context, event: DeviceEvent): Partial<Context> {
+function startBoot(context: Context, event: DeviceEvent): Partial<Context> {
   const start = timeOf(context, event);
-  const unattended = 'at' in event && context.course ? [...context.unattended, context.course.fingerprint()] : [];
-  const course = context.hardware.boot(causeOf(context, event), start);
-  const now = start + course.elapsed;
-  const fedByKernel = course.system?.feedsWatchdog === 'kernel';
+  const unattended = 'at' in event && context.schedule ? [...context.unattended, context.schedule.fingerprint()] : [];
+  const schedule = context.hardware.boot(causeOf(context, event), start);
+  const now = start + schedule.elapsed;
+  const fedByKernel = schedule.system?.feedsWatchdog === 'kernel';
   const alarms = {
-    watchdog: fedByKernel ? undefined : later(start, course.watchdogExpires),
-    'boot-watchdog': later(start, course.bootWatchdogExpires),
-    reset: course.ends === 'reset' ? now : undefined,
-    progress: course.ends === 'up' || course.ends === 'panic' ? now + course.after : undefined,
+    watchdog: fedByKernel ? undefined : later(start, schedule.watchdogExpires),
+    'boot-watchdog': later(start, schedule.bootWatchdogExpires),
+    reset: schedule.ends === 'reset' ? now : undefined,
+    progress: schedule.ends === 'up' || schedule.ends === 'panic' ? now + schedule.after : undefined,
   };
-  return { course, now, unattended, alarms };
+  return { schedule, now, unattended, alarms };
 }
 
-function isLooping({ course, unattended }: Context): boolean {
-  const fingerprint = course?.fingerprint();
+function isLooping({ schedule, unattended }: Context): boolean {
+  const fingerprint = schedule?.fingerprint();
   return (
     unattended.length >= LIMITS.resetsPerStep ||
     unattended.filter((past) => past === fingerprint).length + 1 >= BOOTS_THAT_MAKE_A_LOOP
@@ -99,30 +99,30 @@ export const deviceMachine = setup({
   guards: {
     looping: ({ context }) => isLooping(context),
     kernelRuns: ({ context }) => context.alarms.progress !== undefined,
-    resets: ({ context }) => context.course?.ends === 'reset',
-    nothingToBoot: ({ context }) => context.course?.ends === 'no-os',
-    switchesOff: ({ context }) => context.course?.ends === 'off',
-    comesUp: ({ context }) => context.course?.ends === 'up',
-    rebootsOnPanic: ({ context }) => context.course?.panicTimeout !== undefined,
+    resets: ({ context }) => context.schedule?.ends === 'reset',
+    nothingToBoot: ({ context }) => context.schedule?.ends === 'no-os',
+    switchesOff: ({ context }) => context.schedule?.ends === 'off',
+    comesUp: ({ context }) => context.schedule?.ends === 'up',
+    rebootsOnPanic: ({ context }) => context.schedule?.panicTimeout !== undefined,
   },
   actions: {
-    runFirmware: assign(({ context, event }) => runFirmware(context, event)),
+    startBoot: assign(({ context, event }) => startBoot(context, event)),
     comeUp: assign(({ context, event }) => {
       const now = timeOf(context, event);
-      const { hardware, course, alarms } = context;
+      const { hardware, schedule, alarms } = context;
       const script = hardware.startUserSpace() ? now : undefined;
-      const watchdog = course?.system?.feedsWatchdog === 'init' ? undefined : alarms.watchdog;
-      return { now, alarms: { watchdog, script, confirm: later(now, course?.system?.confirmAfter) } };
+      const watchdog = schedule?.system?.feedsWatchdog === 'init' ? undefined : alarms.watchdog;
+      return { now, alarms: { watchdog, script, confirm: later(now, schedule?.system?.confirmAfter) } };
     }),
     panic: assign(({ context, event }) => {
       const now = timeOf(context, event);
-      const { course, alarms } = context;
+      const { schedule, alarms } = context;
       // A kernel that was feeding the watchdog stops now.
       return {
         now,
         alarms: {
-          watchdog: alarms.watchdog ?? later(now, course?.watchdogTimeout),
-          reset: later(now, course?.panicTimeout),
+          watchdog: alarms.watchdog ?? later(now, schedule?.watchdogTimeout),
+          reset: later(now, schedule?.panicTimeout),
         },
       };
     }),
@@ -150,7 +150,7 @@ export const deviceMachine = setup({
       context.hardware.loseMemory();
       return { now: timeOf(context, event), alarms: {} };
     }),
-    touch: assign(({ context }) => ({
+    intervene: assign(({ context }) => ({
       unattended: [],
       alarms: { ...context.alarms, 'write-back': writeBackAlarm(context, context.now) },
     })),
@@ -164,7 +164,7 @@ export const deviceMachine = setup({
     hardware: input,
     now: 0,
     alarms: {},
-    course: undefined,
+    schedule: undefined,
     unattended: [],
   }),
   on: {
@@ -172,13 +172,13 @@ export const deviceMachine = setup({
     'power-off': '.off',
     'power-cycle': '.firmware',
     'capsule-reset': '.firmware',
-    touch: { actions: 'touch' },
+    intervene: { actions: 'intervene' },
     elapse: { actions: 'elapse' },
   },
   states: {
     off: { entry: 'stop', on: { 'power-on': 'firmware' } },
     firmware: {
-      entry: 'runFirmware',
+      entry: 'startBoot',
       always: [
         { guard: 'kernelRuns', target: 'starting' },
         { guard: 'resets', target: 'resetting' },
@@ -216,6 +216,6 @@ export const deviceMachine = setup({
     hung: { on: watchdogs },
     noOs: { on: { watchdog: resetUnlessLooping } },
     // The same boot would repeat for ever, so time passes without it being simulated.
-    bootLoop: { entry: 'stop', on: { touch: { target: 'resetting', actions: 'resumeResetting' } } },
+    bootLoop: { entry: 'stop', on: { intervene: { target: 'resetting', actions: 'resumeResetting' } } },
   },
 });

@@ -8,7 +8,7 @@ import { startProgress } from '../base/progress.js';
 import { KIB, MIB } from '../base/units.js';
 import { asFormatError } from '../formats/compression/gzip.js';
 import { type Compression, decodeAll } from '../formats/compression/index.js';
-import { type Emit, endsTooSoon, Reader, UnsupportedError } from '../formats/compression/stream.js';
+import { ByteReader, endsTooSoon, type Sink, UnsupportedError } from '../formats/compression/stream.js';
 import { bytesOfOpenFile } from './host-files.js';
 import { SparseFile } from './sparse-file.js';
 
@@ -30,7 +30,7 @@ export interface Spool {
   readonly damage?: string;
 }
 
-async function decodeGzip(input: Reader, emit: Emit): Promise<void> {
+async function decodeGzip(input: ByteReader, emit: Sink): Promise<void> {
   function* blocks(): Generator<Buffer> {
     while (input.left > 0) yield input.take(Math.min(input.left, 256 * KIB));
   }
@@ -54,10 +54,10 @@ function announcedSize(input: Bytes): number {
 }
 
 async function spool(data: Bytes, compression: Compression, name: string): Promise<Spool> {
-  const input = new Reader(data);
+  const input = new ByteReader(data);
   const output = new SparseFile(name, 'unpack');
   const progress = startProgress(`Unpacking ${basename(name)}`);
-  const emit: Emit = (chunk) => {
+  const emit: Sink = (chunk) => {
     output.append(chunk);
     progress.update(input.position / data.size, `${Math.floor(output.size / MIB)} MiB`);
   };

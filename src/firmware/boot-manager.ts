@@ -11,7 +11,7 @@ import type { Exit } from './boot-services.js';
 import { defaultBootPath } from './platform.js';
 import type { FirmwareProfile } from './profile.js';
 import { passOverOtherFileSystem, passOverSavedEnvironment, passOverUBootFiles, runStartupScript } from './scripts.js';
-import type { Session } from './session.js';
+import type { FirmwareSession } from './session.js';
 import { isRefusal } from './status.js';
 import { TreeSearch } from './tree-search.js';
 import { BOOT_TO_FW_UI, indicate, isIndicated } from './variable-services.js';
@@ -23,7 +23,7 @@ type Attempt = Exit | undefined;
 
 /** One run of the boot manager. */
 interface Run {
-  readonly session: Session;
+  readonly session: FirmwareSession;
   readonly entries: BootEntries;
   readonly trees: TreeSearch;
 }
@@ -93,7 +93,7 @@ function* tryStoredEntries(run: Run): Generator<Attempt> {
   for (const number of entries.order) yield tryEntry(run, number, false);
 }
 
-function reportNoLoader(session: Session, disk: number): void {
+function reportNoLoader(session: FirmwareSession, disk: number): void {
   const reason = `no volume of disk ${disk} that the firmware looks at has this file`;
   session.emit({
     type: 'load-failed',
@@ -209,7 +209,7 @@ function bootAsUBoot(run: Run): Attempt {
 }
 
 /** Undefined where the firmware ran out of options. */
-export function runBootManager(session: Session): Exit | undefined {
+export function runBootManager(session: FirmwareSession): Exit | undefined {
   const { platform, emit } = session;
   const run = { session, entries: new BootEntries(platform.variables), trees: new TreeSearch(platform, emit) };
   return platform.settings.profile.family === 'edk2' ? bootAsEdk2(run) : bootAsUBoot(run);

@@ -1,5 +1,5 @@
 import type { Bytes } from '../base/bytes.js';
-import type { Change } from '../formats/overlay.js';
+import type { TreeChange } from '../formats/overlay.js';
 import type { Arch } from '../formats/pe.js';
 import type { Variable } from '../formats/variable-store.js';
 import type { Emit } from './events.js';
@@ -13,7 +13,7 @@ export interface DeviceTree {
   readonly source: string;
   readonly data: Buffer;
   /** Those that the firmware's script has applied to it. */
-  readonly overlays?: readonly (NamedFile & { readonly changes: readonly Change[] })[];
+  readonly overlays?: readonly (NamedFile & { readonly changes: readonly TreeChange[] })[];
 }
 
 export interface StartedKernel {

@@ -4,7 +4,7 @@ import { processCapsules } from './capsules.js';
 import type { Emit } from './events.js';
 import { isFirmwareIntact } from './flash.js';
 import type { Platform } from './platform.js';
-import { Session, WatchdogExpired } from './session.js';
+import { FirmwareSession, WatchdogExpired } from './session.js';
 import { publishFirmwareState } from './variable-services.js';
 import { connectVolumes, EndlessDirectory } from './volume.js';
 
@@ -20,7 +20,7 @@ export interface FirmwareRun {
   readonly bootWatchdogExpires: number | undefined;
 }
 
-function boot(session: Session): Exit | undefined {
+function boot(session: FirmwareSession): Exit | undefined {
   const { platform, emit } = session;
   if (platform.settings.capsules && !isFirmwareIntact(platform.flash)) {
     emit({ type: 'firmware-stuck', reason: 'its flash holds a half-written image' });
@@ -42,7 +42,7 @@ function boot(session: Session): Exit | undefined {
 export function runFirmware(platform: Platform, bootNumber: number, execute: Execute, emit: Emit): FirmwareRun {
   platform.variables.reset();
   publishFirmwareState(platform);
-  const session = new Session(platform, bootNumber, execute, emit);
+  const session = new FirmwareSession(platform, bootNumber, execute, emit);
   const { chosenBecause } = platform.settings;
   if (chosenBecause && bootNumber === 1) emit({ type: 'firmware-chosen', message: chosenBecause });
   const exit = boot(session);

@@ -4,7 +4,7 @@ import { Bytes, newSourceId } from '../base/bytes.js';
 import { FormatError, tryParse } from '../base/errors.js';
 import { parseSignature, type Signature } from '../formats/authentication.js';
 import { DerNode } from '../formats/der.js';
-import { chainsTo, parseCertificate, type SignedData, subjectOf } from '../formats/pkcs7.js';
+import { certificateSubject, chainsTo, parseCertificate, type SignedData } from '../formats/pkcs7.js';
 import { SIGNATURE_TYPES, type SignatureEntry } from '../formats/signature-list.js';
 import type { FirmwareProfile } from './profile.js';
 
@@ -73,11 +73,11 @@ export class KeyDatabase {
   vouchFor(signature: Signature, profile: FirmwareProfile, distrust = 'is not trusted'): X509Certificate[] | string {
     const [signer] = signature.chain;
     const anchors = this.anchorsOf(signature);
-    if (!anchors[0]) return `it is signed by "${subjectOf(signer)}", which ${distrust}`;
+    if (!anchors[0]) return `it is signed by "${certificateSubject(signer)}", which ${distrust}`;
     const usable = anchors.filter(
       (anchor) => !profile.checksIssuers || anchor.raw.equals(signer.raw) || mayIssue(anchor),
     );
-    if (usable.length === 0) return `its signer's issuer "${subjectOf(anchors[0])}" is trusted, but is no CA`;
+    if (usable.length === 0) return `its signer's issuer "${certificateSubject(anchors[0])}" is trusted, but is no CA`;
     return flawOf(signature, profile) ?? usable;
   }
 

@@ -8,13 +8,13 @@ import { lookUp, type Reader } from '../formats/file-systems/file-system.js';
 import { mountFileSystem, probeFileSystem } from '../formats/file-systems/index.js';
 import type { Exit } from './boot-services.js';
 import { defaultBootPath } from './platform.js';
-import type { Session } from './session.js';
+import type { FirmwareSession } from './session.js';
 import { isRefusal } from './status.js';
 import { STOCK_ENVIRONMENT, UBootState } from './u-boot-state.js';
 import type { Volume } from './volume.js';
 
 /** Where there is no loader, the script is how this device boots, and passing over it would answer nothing. */
-function passOver(session: Session, { disk }: Place, what: string): void {
+function passOver(session: FirmwareSession, { disk }: Place, what: string): void {
   if (!session.volumes.some((other) => other.open(defaultBootPath(session.arch))))
     throw new NotModelledError(`${disk.name}: the firmware would run ${what}, which is not modelled`);
   session.emit({
@@ -31,7 +31,7 @@ const U_BOOT_SCRIPTS = ['/', '/boot/'].flatMap((folder) =>
 const U_BOOT_STORES = { '/ubootefi.var': 'boot entries or keys', '/uboot.env': 'a setting that changes the boot' };
 
 /** U-Boot looks for these on each volume before it looks for an EFI program. */
-export function passOverUBootFiles(session: Session, volume: Volume): void {
+export function passOverUBootFiles(session: FirmwareSession, volume: Volume): void {
   const script = U_BOOT_SCRIPTS.find((path) => volume.open(path));
   if (script) passOver(session, volume.place, `${script} on ${volume.ref.label}`);
   for (const [path, content] of Object.entries(U_BOOT_STORES)) {
@@ -46,7 +46,7 @@ export function passOverUBootFiles(session: Session, volume: Volume): void {
 }
 
 /** U-Boot also reads ext2/3/4, and some builds SquashFS and EROFS. We let it boot only from FAT. */
-export function passOverOtherFileSystem(session: Session, place: Place): void {
+export function passOverOtherFileSystem(session: FirmwareSession, place: Place): void {
   const read: Reader = (offset, length) => place.region.slice(offset, length).read(0, length);
   const found = tryParse(() => {
     const root = probeFileSystem(read, place.region.size) && mountFileSystem(read, place.region.size);
@@ -60,7 +60,7 @@ export function passOverOtherFileSystem(session: Session, place: Place): void {
 const STEERS_BOOT =
   /^(?!bootargs$)(boot|preboot|altboot|distro_|scan_|efi_|load_|extension_|skip_board_fixup|fdt_addr)/;
 
-export function passOverSavedEnvironment({ platform, emit }: Session): void {
+export function passOverSavedEnvironment({ platform, emit }: FirmwareSession): void {
   const names = [...(new UBootState(platform).saved ?? [])]
     .filter(([name, value]) => STEERS_BOOT.test(name) && value !== STOCK_ENVIRONMENT.get(name))
     .map(([name]) => name);
@@ -78,7 +78,7 @@ const STARTUP_DELAY = 5;
 const LARGEST_SCRIPT = 64 * KIB;
 
 /** The UEFI Shell, as far as images use it: to choose a volume and start a program. Undefined if it comes to its prompt. */
-export function runStartupScript(session: Session): Exit | undefined {
+export function runStartupScript(session: FirmwareSession): Exit | undefined {
   const [script] = session.volumes.flatMap((volume) =>
     STARTUP_SCRIPTS.flatMap((path) => volume.open(path) ?? []).map((file) => ({ volume, file })),
   );

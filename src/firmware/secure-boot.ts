@@ -9,7 +9,7 @@ import {
 } from '../formats/authentication.js';
 import { authenticodeHash, type ImageSignature, readSignatures } from '../formats/authenticode.js';
 import type { PeImage } from '../formats/pe.js';
-import { buildSignedData, type Signer, subjectOf } from '../formats/pkcs7.js';
+import { buildSignedData, certificateSubject, type Signer } from '../formats/pkcs7.js';
 import {
   buildSignatureLists,
   parseSignatureLists,
@@ -64,13 +64,13 @@ function judge(image: PeImage, db: KeyDatabase, dbx: KeyDatabase, profile: Firmw
   if (dbx.has(SIGNATURE_TYPES.sha256, hash)) return 'its hash is revoked in dbx';
   for (const signature of intact) {
     const revoked = dbx.anchorsOf(signature)[0] ?? signature.chain.find((link) => dbx.hasHashOf(link));
-    if (revoked) return `the certificate "${subjectOf(revoked)}" is revoked in dbx`;
+    if (revoked) return `the certificate "${certificateSubject(revoked)}" is revoked in dbx`;
   }
   const opinions = intact.map((signature) => db.vouchFor(signature, profile, 'db does not trust'));
   const anchors = opinions.flatMap((opinion) => (typeof opinion === 'string' ? [] : opinion));
   if (db.has(SIGNATURE_TYPES.sha256, hash) || anchors.some((anchor) => !dbx.hasHashOf(anchor))) return null;
 
-  if (anchors[0]) return `the certificate "${subjectOf(anchors[0])}" is revoked in dbx`;
+  if (anchors[0]) return `the certificate "${certificateSubject(anchors[0])}" is revoked in dbx`;
   if (typeof opinions[0] === 'string') return opinions[0];
   if (!profile.sectionGaps && !hash.equals(authenticodeHash(image)))
     return 'it has a gap between its sections, so this firmware hashes it otherwise than the signing tools do';

@@ -21,7 +21,7 @@ export class WatchdogExpired extends Error {
 }
 
 /** The firmware between one reset and the next. Times are in seconds since that reset. */
-export class Session implements BootServices {
+export class FirmwareSession implements BootServices {
   readonly arch;
   readonly secureBoot;
   readonly nullReadsAsZeros;

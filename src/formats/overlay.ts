@@ -30,7 +30,7 @@ export class MissingLabel extends FormatError {
 }
 
 /** A node that an overlay adds, or a property that it sets. A value that holds a phandle means nothing in another tree, and is left out. */
-export interface Change {
+export interface TreeChange {
   readonly path: string;
   readonly property?: string;
   readonly value?: Buffer | undefined;
@@ -157,7 +157,7 @@ function symbolsOf(base: Base, overlay: DeviceTreeNode, symbols: DeviceTreeNode)
 
 /** libfdt puts each new property and node before those that are there. */
 class Merger {
-  readonly changes: Change[] = [];
+  readonly changes: TreeChange[] = [];
   private readonly added = new Map<DeviceTreeNode, string[]>();
 
   constructor(private readonly base: Base) {}
@@ -193,7 +193,7 @@ class Merger {
 
 export interface Overlaid {
   readonly tree: Buffer;
-  readonly changes: readonly Change[];
+  readonly changes: readonly TreeChange[];
 }
 
 /** Throws a FormatError where libfdt fails. Its older versions, without `keepsPhandles`, let an overlay replace a phandle. */
@@ -241,7 +241,7 @@ export function applyOverlay(tree: Buffer, file: Buffer, keepsPhandles = false):
 }
 
 /** Whether a tree has all that an overlay would give it. */
-export const hasChanges = (root: DeviceTreeNode, changes: readonly Change[]): boolean =>
+export const hasChanges = (root: DeviceTreeNode, changes: readonly TreeChange[]): boolean =>
   changes.every(({ path, property, value }) => {
     const node = findNode(root, path)?.node;
     const actual = property === undefined ? undefined : node?.properties.get(property);

@@ -50,7 +50,8 @@ export function parseCertificate(data: Buffer): X509Certificate {
   throw new FormatError('it holds a malformed certificate');
 }
 
-export const subjectOf = (certificate: X509Certificate): string => (certificate.subject ?? '').replaceAll('\n', ', ');
+export const certificateSubject = (certificate: X509Certificate): string =>
+  (certificate.subject ?? '').replaceAll('\n', ', ');
 
 export function digestName(algorithm: DerNode): string {
   const name = DIGESTS[algorithm.child(0).oid ?? ''];

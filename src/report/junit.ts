@@ -3,11 +3,11 @@
 import type { Exploration } from '../analysis/explore/types.js';
 import type { Assumption } from '../base/assumption.js';
 import { unique } from '../base/text.js';
-import { describeFailure, type ScenarioResult } from '../scenario/run.js';
+import { describeFailure, type ScenarioResult } from '../scenario/running/run.js';
 import { findingPlace } from './findings.js';
 import { showCoverage, showFinding } from './terminal/explore.js';
 import { Page } from './terminal/page.js';
-import { showFailure, warningsOf } from './terminal/run.js';
+import { reportedWarnings, showFailure } from './terminal/run.js';
 import { escapeMarkup, printable } from './text.js';
 
 interface TestCase {
@@ -87,7 +87,7 @@ export const runJunit = (results: readonly ScenarioResult[], strict = false): st
       const run = {
         suite: file,
         name,
-        output: warningsOf(result).join('\n'),
+        output: reportedWarnings(result).join('\n'),
         failure: failure ? { message, text: rendered((page) => showFailure(page, result)) } : undefined,
       };
       return [run, ...assumptionCases(file, name, result.assumptions, strict)];

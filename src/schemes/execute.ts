@@ -85,7 +85,7 @@ function refuseDamaged({ image, emit }: StubContext): Exit {
 
 function runUnlessKernel(context: StubContext, board: Board, viaDefaultPath: boolean, byFirmware: boolean): Run {
   const { image } = context;
-  const { loader, catalogue } = board.spec;
+  const { loader, knownSystems } = board.spec;
   const program = recognise(image.pe);
   const scheme = SCHEMES.find(({ recognises }) => recognises(image.pe));
   const mustRun = loader.engine === 'binary' && canRun(image.pe);
@@ -94,7 +94,7 @@ function runUnlessKernel(context: StubContext, board: Board, viaDefaultPath: boo
     throw notModelled(image, `is ${'name' in program ? program.name : program.kind}`);
   }
   if (!scheme && !(program.kind === 'unknown' && (viaDefaultPath || (mustRun && byFirmware)))) return undefined;
-  if (!mustRun && catalogue && !catalogue.isWhole(image)) return refuseDamaged(context);
+  if (!mustRun && knownSystems && !knownSystems.isWhole(image)) return refuseDamaged(context);
   if (scheme) return runLoader(context, board, scheme);
   const runs = mustRun || (loader.engine === 'auto' && canRun(image.pe) && !isProbe(image.pe));
   return runs ? runCode(context, board, undefined) : guessProgram(context, board);

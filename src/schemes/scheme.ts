@@ -9,7 +9,7 @@ import type { UpdateState } from '../bootloader/env.js';
 import type { StubContext } from '../bootloader/stubs.js';
 import type { Exit } from '../firmware/boot-services.js';
 import type { PeImage } from '../formats/pe.js';
-import type { CommandResult } from '../os/command.js';
+import type { CommandResult } from '../os/tools/command.js';
 import type { Advice } from './advice.js';
 
 /** An `install` step. */

@@ -7,20 +7,20 @@ export interface Script {
   readonly args: readonly string[];
 }
 
-export interface Outcome {
+export interface CommandOutput {
   readonly exit: number;
   readonly stdout: string;
   readonly stderr: string;
 }
 
-export interface FileStatus {
+export interface FileInfo {
   readonly directory: boolean;
   readonly mode: number;
   readonly size: number;
 }
 
 /** Paths are absolute, and a file's content is 8-bit text. `line` is that of the command that asks. */
-export type Request = { readonly line: number } & Question;
+export type ScriptRequest = { readonly line: number } & Question;
 
 export type Question =
   | { readonly kind: 'run'; readonly argv: readonly string[] }
@@ -29,13 +29,13 @@ export type Question =
   | { readonly kind: 'write'; readonly path: string; readonly content: string }
   | { readonly kind: 'background' }
   // The last three get no answer.
-  | ({ readonly kind: 'exit' } & Outcome)
+  | ({ readonly kind: 'exit' } & CommandOutput)
   | { readonly kind: 'not-modelled' | 'invalid'; readonly reason: string };
 
 /** Null for a file that is not there, and for a program that the device leaves to the shell. */
 export interface Answers {
-  run: Outcome | null;
-  stat: FileStatus | null;
+  run: CommandOutput | null;
+  stat: FileInfo | null;
   read: string | null;
   list: string[] | null;
 }
@@ -48,6 +48,6 @@ export type Ask = <Kind extends Question['kind']>(
 
 /** A script that is waiting for an answer. */
 export interface Process {
-  request(): Request | undefined;
+  request(): ScriptRequest | undefined;
   answer(answer: Answer): void;
 }

@@ -3,7 +3,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import vm from 'node:vm';
-import type { Answer, Process, Request, Script } from './requests.js';
+import type { Answer, Process, Script, ScriptRequest } from './requests.js';
 
 /** Two levels up is the package, from the source, the library and the command line's bundle alike. */
 const BUNDLE = fileURLToPath(new URL('../../dist/shell/guest.js', import.meta.url));
@@ -39,12 +39,12 @@ class Sandbox {
   }
 
   /** Lets the script that last started, or was answered, run until it asks again. */
-  nextRequest(process: Process): Request {
+  nextRequest(process: Process): ScriptRequest {
     this.nothing.runInContext(this.context);
     return structuredClone(process.request()) ?? { kind: 'not-modelled', line: 1, reason: 'waiting for a timer' };
   }
 
-  answer(process: Process, answer: Answer): Request {
+  answer(process: Process, answer: Answer): ScriptRequest {
     process.answer(answer);
     return this.nextRequest(process);
   }

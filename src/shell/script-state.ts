@@ -1,6 +1,6 @@
 // A script depends only on what it was answered. So its states form a tree, and each branch is interpreted only once.
 import { ContentCache, getOrCreate } from '../base/cache.js';
-import type { Answer, Process, Request, Script } from './requests.js';
+import type { Answer, Process, Script, ScriptRequest } from './requests.js';
 import { sandbox } from './sandbox.js';
 
 const starts = new ContentCache<ScriptState>(64);
@@ -14,7 +14,7 @@ export class ScriptState {
 
   private constructor(
     readonly script: Script,
-    readonly request: Request,
+    readonly request: ScriptRequest,
     /** The interpreter that waits here, until the first answer takes it along. */
     private process: Process | undefined,
     private readonly from?: { readonly state: ScriptState; readonly answer: Answer },

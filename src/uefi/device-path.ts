@@ -3,8 +3,8 @@ import { fromUtf16, utf16 } from '../base/text.js';
 import type { Processor } from '../cpu/index.js';
 import { GUID_PATTERN, guidBytes, readGuid } from '../formats/guid.js';
 import { pack, readU64 } from '../formats/integers.js';
-import { Ended, type Medium } from './firmware.js';
-import { type Fields, type Guest, hex } from './guest.js';
+import { Ended, type Medium } from './firmware-calls.js';
+import { type Guest, hex, type StructureFields } from './guest.js';
 
 export type DevicePath = readonly Buffer[];
 
@@ -81,7 +81,7 @@ const textService =
   (guest: Guest, cpu: Processor): number =>
     cpu.argument(0) && guest.place(utf16(`${read(guest, cpu.argument(0)).map(nodeText).join('/')}\0`));
 
-export const DEVICE_PATH_TO_TEXT: Fields = {
+export const DEVICE_PATH_TO_TEXT: StructureFields = {
   ConvertDeviceNodeToText: textService((guest, at) => [
     guest.copyOf(at, Math.max(HEADER, guest.memory.readU16(at + 2))),
   ]),

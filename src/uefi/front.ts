@@ -8,7 +8,7 @@ import type { LoadedImage } from '../firmware/load-image.js';
 import { isRefusal, type Refusal, type Status } from '../firmware/status.js';
 import type { Volume } from '../firmware/volume.js';
 import { relocate } from '../formats/pe-load.js';
-import type { FileEntry, Firmware, Handover, Machine, Medium, OpenMode, Remark } from './firmware.js';
+import type { FileEntry, Firmware, Handover, Machine, Medium, OpenMode, Remark } from './firmware-calls.js';
 
 /** Who is told what the program does, and starts the images that it asks for. */
 export interface Observer {

@@ -6,7 +6,7 @@ import { MIB } from '../base/units.js';
 import { type Architecture, createProcessor, type HostFunction, type Memory, type Processor } from '../cpu/index.js';
 import { STATUS_CODES, type Status } from '../firmware/status.js';
 import { readGuid } from '../formats/guid.js';
-import { type Ask, Ended, type Machine } from './firmware.js';
+import { type AskFirmware, Ended, type Machine } from './firmware-calls.js';
 import { Heap, PAGE } from './heap.js';
 
 const STACK = { start: MIB, size: MIB };
@@ -26,11 +26,11 @@ export const codeOf = (status: Status): bigint =>
 // biome-ignore lint/suspicious/noConfusingVoidType: a service that succeeds needs no return statement
 export type Service = (guest: Guest, cpu: Processor) => Status | number | bigint | void;
 /** A structure's fields, 8 bytes each and in order. A function that is null is not modelled. */
-export type Fields = Readonly<Record<string, Service | null | number>>;
+export type StructureFields = Readonly<Record<string, Service | null | number>>;
 
 const traps = new Map<number, HostFunction>();
 const guests = new WeakMap<Processor, Guest>();
-const structures = new WeakMap<Fields, Buffer>();
+const structures = new WeakMap<StructureFields, Buffer>();
 const guids = new ContentCache<string>();
 
 function addressOfService(name: string, service: Service | null): number {
@@ -45,7 +45,7 @@ function addressOfService(name: string, service: Service | null): number {
 }
 
 /** The bytes of a table or protocol, with an address for each of its functions. */
-function structureOf(name: string, fields: Fields): Buffer {
+function structureOf(name: string, fields: StructureFields): Buffer {
   return getOrCreate(structures, fields, () => {
     const entries = Object.entries(fields);
     const structure = Buffer.alloc(8 * entries.length);
@@ -78,7 +78,7 @@ export class Guest {
   constructor(
     arch: Architecture,
     readonly memory: Memory,
-    readonly ask: Ask,
+    readonly ask: AskFirmware,
     readonly print: (text: string) => void,
   ) {
     memory.map(STACK.start, STACK.size);
@@ -104,7 +104,7 @@ export class Guest {
   }
 
   /** `object` is what `objectAt` gives for the structure. */
-  placeStructure(name: string, fields: Fields, object?: object): number {
+  placeStructure(name: string, fields: StructureFields, object?: object): number {
     const address = this.place(structureOf(name, fields));
     if (object) this.objects.set(address, object);
     return address;

@@ -5,7 +5,7 @@ import { MIB } from '../base/units.js';
 import { type Architecture, CpuStop, Memory } from '../cpu/index.js';
 import type { PeImage } from '../formats/pe.js';
 import { relocate } from '../formats/pe-load.js';
-import { type Ask, type Call, Ended, type Ending, type Firmware } from './firmware.js';
+import { type AskFirmware, type Call, Ended, type Firmware, type ProgramEnd } from './firmware-calls.js';
 import { describeAddress, Guest, hex, IMAGE_BASE } from './guest.js';
 import { PAGE } from './heap.js';
 import { returning } from './services/images.js';
@@ -29,7 +29,7 @@ const loadedImages = new ContentCache<Buffer>(2);
 /** One is in use for each program that has started another. */
 const idleMemories: Memory[] = [];
 
-function endingOf({ outcome }: CpuStop): Ending {
+function endingOf({ outcome }: CpuStop): ProgramEnd {
   const where = `at ${describeAddress(outcome.pc)}`;
   switch (outcome.kind) {
     case 'unknown-instruction':
@@ -45,7 +45,7 @@ function endingOf({ outcome }: CpuStop): Ending {
   }
 }
 
-function enter(guest: Guest, pe: PeImage): Ending {
+function enter(guest: Guest, pe: PeImage): ProgramEnd {
   const { memory, heap, cpu } = guest;
   if (pe.sizeOfImage > memory.limit / 2)
     return { kind: 'not-modelled', what: `is larger than ${LIMITS.guestMemoryMiB / 2} MiB in memory` };
@@ -65,7 +65,7 @@ function enter(guest: Guest, pe: PeImage): Ending {
 }
 
 /** The result depends on nothing but the image and the listener's answers. What the listener throws passes through. */
-export function runProgram(pe: PeImage, listener: Listener): { ending: Ending; printed: string } {
+export function runProgram(pe: PeImage, listener: Listener): { ending: ProgramEnd; printed: string } {
   const memory = idleMemories.pop() ?? new Memory(LIMITS.guestMemoryMiB * MIB);
   const known = new Map<string, unknown>();
   let guest: Guest | undefined;
@@ -91,7 +91,7 @@ export function runProgram(pe: PeImage, listener: Listener): { ending: Ending; p
   };
 
   try {
-    guest = new Guest(pe.arch as Architecture, memory, ask as Ask, print);
+    guest = new Guest(pe.arch as Architecture, memory, ask as AskFirmware, print);
     const ending = enter(guest, pe);
     return { ending, printed };
   } finally {

@@ -5,7 +5,7 @@ import { Bytes } from '../base/bytes.js';
 import { ContentCache } from '../base/cache.js';
 import { digest } from '../base/checksums.js';
 import type { PeImage } from '../formats/pe.js';
-import type { Call, Ending, Firmware } from './firmware.js';
+import type { Call, Firmware, ProgramEnd } from './firmware-calls.js';
 import { answerFrom, runProgram } from './program.js';
 
 /** Beyond this many, a program's steps are forgotten. */
@@ -14,11 +14,11 @@ const MOST_STEPS = 100_000;
 const SMALL_PIECE = 8192;
 
 /** What a program does next, after the answers that lead here. */
-export type Step = { readonly printed: string } & (
+export type NextMove = { readonly printed: string } & (
   | { readonly call: Call; readonly args: readonly unknown[]; readonly next: Branches }
-  | { readonly ending: Ending }
+  | { readonly ending: ProgramEnd }
 );
-type Branches = Map<string, Step>;
+type Branches = Map<string, NextMove>;
 
 const contentKeys = new ContentCache<string>(4096);
 
@@ -47,13 +47,13 @@ export class Runs {
   }
 
   /** `reach` is told of each step before it is taken. */
-  run(pe: PeImage, firmware: Firmware, reach: (step: Step) => void): Ending {
+  run(pe: PeImage, firmware: Firmware, reach: (step: NextMove) => void): ProgramEnd {
     const tree = this.programs.get(pe.bytes.key, () => ({ start: new Map(), steps: 0 }));
     if (tree.steps > MOST_STEPS) Object.assign(tree, { start: new Map(), steps: 0 });
     const answers: unknown[] = [];
     let branches = tree.start;
     let key = '';
-    const take = (step: Extract<Step, { call: Call }>): unknown => {
+    const take = (step: Extract<NextMove, { call: Call }>): unknown => {
       const answer = answerFrom(firmware, step.call, step.args);
       branches = step.next;
       key = keyOf(answer);
@@ -67,7 +67,7 @@ export class Runs {
     }
 
     // An answer is new. The code runs from its start, and is given the answers so far without the calls being made again.
-    const add = <Added extends Step>(step: Added): Added => {
+    const add = <Added extends NextMove>(step: Added): Added => {
       branches.set(key, step);
       tree.steps++;
       reach(step);

@@ -3,7 +3,7 @@
 import { utf16 } from '../base/text.js';
 import { pack } from '../formats/integers.js';
 import { DEVICE_PATH_TO_TEXT } from './device-path.js';
-import type { Fields, Guest } from './guest.js';
+import type { Guest, StructureFields } from './guest.js';
 import { GUIDS } from './guids.js';
 import { connectCollation } from './services/collation.js';
 import { connectDeviceTree, InstallConfigurationTable } from './services/configuration.js';
@@ -23,7 +23,7 @@ const VENDORS = {
 const HEADER = { Signature: 0, RevisionAndSize: 0, Crc32: 0 };
 const SYSTEM_TABLE_SIZE = 120;
 
-const BOOT_SERVICES: Fields = {
+const BOOT_SERVICES: StructureFields = {
   ...HEADER,
   RaiseTPL: events.RaiseTPL,
   RestoreTPL: events.RaiseTPL,
@@ -71,14 +71,14 @@ const BOOT_SERVICES: Fields = {
   CreateEventEx: events.CreateEventEx,
 };
 
-const RUNTIME_TABLE: Fields = { ...HEADER, ...RUNTIME_SERVICES };
+const RUNTIME_TABLE: StructureFields = { ...HEADER, ...RUNTIME_SERVICES };
 
 /** Gives the guest its system table, and the handles that it finds at its start. */
 export function setUpSystem(guest: Guest, imageSize: number): void {
   const { name, revision } = VENDORS[guest.machine.family];
   const header = (signature: string, size: number): Buffer =>
     Buffer.concat([Buffer.from(signature), pack(4, revision, size, 0, 0)]);
-  const table = (title: string, signature: string, fields: Fields): number => {
+  const table = (title: string, signature: string, fields: StructureFields): number => {
     const address = guest.placeStructure(title, fields);
     guest.memory.write(address, header(signature, 8 * Object.keys(fields).length));
     return address;

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { inspect } from '../../src/analysis/inspect/inspect.js';
-import { assemble } from '../../src/scenario/assemble.js';
+import { assemble } from '../../src/scenario/assembly/assemble.js';
 import { CIP, deviceAfter } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 

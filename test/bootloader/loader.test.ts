@@ -3,7 +3,7 @@ import { Bytes } from '../../src/base/bytes.js';
 import { utf16 } from '../../src/base/text.js';
 import { standInLoader } from '../../src/bootloader/stand-ins.js';
 import { ARCHES, buildPe } from '../../src/formats/pe.js';
-import { toolAssumptions } from '../../src/scenario/settings.js';
+import { toolAssumptions } from '../../src/scenario/assembly/settings.js';
 import {
   CIP,
   deviceAfter,

@@ -7,7 +7,7 @@ import { guidBytes } from '../../src/formats/guid.js';
 import { pack } from '../../src/formats/integers.js';
 import { buildSignatureLists } from '../../src/formats/signature-list.js';
 import { testKey } from '../../src/formats/test-keys.js';
-import { testKeyEntry } from '../../src/scenario/keys.js';
+import { testKeyEntry } from '../../src/scenario/assembly/keys.js';
 import { CIP, deviceAfter, eventsOf, openSimulation } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 import { deviceTree } from '../support/formats.js';

@@ -5,7 +5,7 @@ import { FormatError, tryParse } from '../../src/base/errors.js';
 import { asPe } from '../../src/firmware/load-image.js';
 import { buildDeviceTree, cells, findNode, parseDeviceTree } from '../../src/formats/device-tree.js';
 import { applyOverlay } from '../../src/formats/overlay.js';
-import { treeOfKernel } from '../../src/scenario/device-trees.js';
+import { treeOfKernel } from '../../src/scenario/assembly/device-trees.js';
 import {
   deviceAfter,
   ebgImage,

@@ -5,7 +5,7 @@ import { authenticodeHash, signPe } from '../../src/formats/authenticode.js';
 import { parsePe } from '../../src/formats/pe.js';
 import { buildSignatureLists, SIGNATURE_TYPES } from '../../src/formats/signature-list.js';
 import { testKey } from '../../src/formats/test-keys.js';
-import { testKeyEntry } from '../../src/scenario/keys.js';
+import { testKeyEntry } from '../../src/scenario/assembly/keys.js';
 import {
   CIP,
   deviceAfter,

@@ -4,7 +4,7 @@ import { signKeyUpdate } from '../../src/firmware/secure-boot.js';
 import { cells } from '../../src/formats/device-tree.js';
 import { buildSignatureLists } from '../../src/formats/signature-list.js';
 import { testKey } from '../../src/formats/test-keys.js';
-import { testKeyEntry } from '../../src/scenario/keys.js';
+import { testKeyEntry } from '../../src/scenario/assembly/keys.js';
 import { CIP, eventsOf, openSimulation } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 import { deviceTree } from '../support/formats.js';

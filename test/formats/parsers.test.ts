@@ -32,7 +32,7 @@ import { buildSignatureLists, parseSignatureLists } from '../../src/formats/sign
 import { testKey } from '../../src/formats/test-keys.js';
 import { fillVariableStore, parseVariableStore } from '../../src/formats/variable-store.js';
 import { Description } from '../../src/os/swupdate/description.js';
-import { testKeyEntry } from '../../src/scenario/keys.js';
+import { testKeyEntry } from '../../src/scenario/assembly/keys.js';
 import { plainKernel } from '../support/devices.js';
 import { cipDescription, cpio, deviceTree } from '../support/formats.js';
 import { mutated, runs } from '../support/fuzz.js';

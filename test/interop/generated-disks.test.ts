@@ -11,7 +11,7 @@ import { Disk } from '../../src/disk/disk.js';
 import { FatVolume } from '../../src/disk/fat/volume.js';
 import { placesOf } from '../../src/disk/partition-table.js';
 import { pack } from '../../src/formats/integers.js';
-import { assemble } from '../../src/scenario/assemble.js';
+import { assemble } from '../../src/scenario/assembly/assemble.js';
 import { ebgImage, plainKernel } from '../support/devices.js';
 import { runs } from '../support/fuzz.js';
 import { debianLoader, read } from './tools.js';
@@ -142,7 +142,7 @@ function bootThrice(spec, engine, plans, contents) {
     disk: new Disk(`d${index}`, contents[index], sectorSize, readOnly),
     attached: true,
   }));
-  const device = new Device({ ...spec, loader: { ...spec.loader, engine }, disks, catalogue: undefined });
+  const device = new Device({ ...spec, loader: { ...spec.loader, engine }, disks, knownSystems: undefined });
   const boots = [1, 2, 3].map(() => {
     device.board.log.clear();
     const { outcome, status, kernel, args, watchdog, loaderDevicePartUuid, events } = device.bootOnce();

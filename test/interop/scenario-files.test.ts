@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { buildSignatureLists } from '../../src/formats/signature-list.js';
-import { testKeyEntry } from '../../src/scenario/keys.js';
+import { testKeyEntry } from '../../src/scenario/assembly/keys.js';
 import { ebgImage } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 import { compileDeviceTree, read, tool } from './tools.js';

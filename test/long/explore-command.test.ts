@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import { Simulations } from '../../src/analysis/explore/baseline.js';
 import { explore } from '../../src/analysis/explore/explore.js';
 import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
-import { loadScenarios } from '../../src/scenario/load.js';
+import { loadScenarios } from '../../src/scenario/loading/load.js';
 import { twoSlots } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 

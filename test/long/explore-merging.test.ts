@@ -5,7 +5,7 @@ import { explore as exploreCycles } from '../../src/analysis/explore/explore.js'
 import { Explorer } from '../../src/analysis/explore/explorer.js';
 import { DEFAULT_OPTIONS } from '../../src/analysis/explore/types.js';
 import { withoutCaches } from '../../src/base/cache.js';
-import { unroll } from '../../src/scenario/unroll.js';
+import { unroll } from '../../src/scenario/loading/unroll.js';
 import { CIP, deviceAfter, FAILED_UPDATE, openSimulation, twoSlots, unifiedKernel } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 import { runs } from '../support/fuzz.js';

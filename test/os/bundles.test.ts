@@ -23,7 +23,7 @@ async function install(bundle, device = CIP, system = {}) {
   const { command, links, sectors } = opened.take({ install: 'v2' });
   const notes = links.flatMap(({ happening }) => happening.message ?? []);
   const assumed = links.flatMap(({ happening }) => happening.assumption?.code ?? []);
-  const slot = (name) => opened.simulation.context.catalogue.identifyRoot(opened.board.files.place(name)).state;
+  const slot = (name) => opened.simulation.context.knownSystems.identifyRoot(opened.board.files.place(name)).state;
   return { ...opened, ...command, notes, assumed, sectors, slot };
 }
 

@@ -5,12 +5,12 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { parseLibconfig } from '../../src/formats/libconfig.js';
 import { testKey } from '../../src/formats/test-keys.js';
-import { CommandFailure } from '../../src/os/command.js';
 import { openBundle } from '../../src/os/swupdate/bundle.js';
-import { compareVersions } from '../../src/os/swupdate/component-versions.js';
+import { compareComponentVersions } from '../../src/os/swupdate/component-versions.js';
 import { readDeviceFacts, readVersion } from '../../src/os/swupdate/device-facts.js';
 import { unknownHandlersOf } from '../../src/os/swupdate/handler-names.js';
 import { readingOf } from '../../src/os/swupdate/plan.js';
+import { CommandFailure } from '../../src/os/tools/command.js';
 import { descriptions, MEMBERS, packBundle, rootOf, VENDOR } from '../support/descriptions.js';
 import { scratch } from '../support/files.js';
 import { cpio, sha256 } from '../support/formats.js';
@@ -218,10 +218,10 @@ describe('what is known about the device', () => {
 
 it('versions are ordered as numbers, then semantically, then as text', () => {
   const ascending = ['1.2', '1.2.0.1', '1.10', '2.0.0-9', '2.0.0-rc', '2.0.0-rc.2', '2.0.0', '2.70000', 'v10', 'v8'];
-  expect(ascending.slice(1).map((version, index) => compareVersions(ascending[index], version))).toEqual(
+  expect(ascending.slice(1).map((version, index) => compareComponentVersions(ascending[index], version))).toEqual(
     Array(9).fill(-1),
   );
-  expect([compareVersions('1.2', '1.2.0.0'), compareVersions('1.2.0+b5', '1.2')]).toEqual([0, 0]);
+  expect([compareComponentVersions('1.2', '1.2.0.0'), compareComponentVersions('1.2.0+b5', '1.2')]).toEqual([0, 0]);
 });
 
 it.each(['a = [1, "x"];', 'a = [{ }];', 'true = 1;', 'a = 1.5L;', 'a = 1;\u00a0', 'a = 1; # end'])(

@@ -8,7 +8,7 @@ import { envsOf } from '../../src/board/observe.js';
 import { buildExt4 } from '../../src/formats/ext4.js';
 import { openBundle } from '../../src/os/swupdate/bundle.js';
 import { imageUuidArgument } from '../../src/os/systems/command-line.js';
-import { assemble } from '../../src/scenario/assemble.js';
+import { assemble } from '../../src/scenario/assembly/assemble.js';
 import { packBundle, rdiffDelta } from '../support/descriptions.js';
 import { CIP, ebgImage, openSimulation, plainKernel } from '../support/devices.js';
 import { scratch } from '../support/files.js';
@@ -56,7 +56,7 @@ async function started(swu, device = META, systems = {}) {
   const reboot = () => opened.take('reboot') && opened.device.lastBoot;
   const userVariables = () => opened.take({ run: 'bg_printenv -cr -o user' }).command.stdout.toString();
   const slot = () => {
-    const { state, owners } = opened.board.catalogue.identifyRoot(opened.board.files.place('p3'));
+    const { state, owners } = opened.board.knownSystems.identifyRoot(opened.board.files.place('p3'));
     return state === 'damaged' ? state : owners.includes('v2') ? 'written' : 'untouched';
   };
   return { ...opened, install, reboot, userVariables, slot };

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { seededBytes } from '../../src/base/checksums.js';
 import { readUuid } from '../../src/formats/guid.js';
-import { findDevice, parseDeviceName } from '../../src/os/devices.js';
+import { findDevice, parseDeviceName } from '../../src/os/linux/devices.js';
 import { imageUuidArgument } from '../../src/os/systems/command-line.js';
 import { deviceAfter, ebgImage, eventsOf, hexOf, openSimulation, plainKernel, twoSlots } from '../support/devices.js';
 import { scratch } from '../support/files.js';

@@ -12,7 +12,7 @@ async function play(steps, options = {}) {
   const opened = await openSimulation({ layout: 'isar-cip-core', ...options });
   const { board, take, simulation } = opened;
   const last = ['power-on', ...steps].map(take).at(-1);
-  const { state } = simulation.context.catalogue.identifyRoot(board.files.place('systemb'));
+  const { state } = simulation.context.knownSystems.identifyRoot(board.files.place('systemb'));
   const envs = envsOf(board).map(
     ({ revision, ustate, inProgress, problem }) =>
       problem ?? `${revision} ${ustate}${inProgress ? ' in progress' : ''}`,

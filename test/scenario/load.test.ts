@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { InputError } from '../../src/base/errors.js';
 import { runScenarioFile } from '../../src/index.js';
-import { parseSource } from '../../src/scenario/document.js';
-import { loadScenarios, scenariosOf } from '../../src/scenario/load.js';
+import { parseSource } from '../../src/scenario/loading/document.js';
+import { loadScenarios, scenariosOf } from '../../src/scenario/loading/load.js';
 import { scratch } from '../support/files.js';
 import { mutated, runs } from '../support/fuzz.js';
 

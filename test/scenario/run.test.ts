@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { runScenarioFile } from '../../src/index.js';
-import { findScenarioFiles } from '../../src/scenario/load.js';
+import { findScenarioFiles } from '../../src/scenario/loading/load.js';
 import { CIP, deviceAfter } from '../support/devices.js';
 import { ROOT, scratch } from '../support/files.js';
 

@@ -5,7 +5,7 @@ import { expect } from 'vitest';
 import { Device } from '../../src/device/device.js';
 import { FatVolume } from '../../src/disk/fat/volume.js';
 import { placesOf } from '../../src/disk/partition-table.js';
-import { assemble } from '../../src/scenario/assemble.js';
+import { assemble } from '../../src/scenario/assembly/assemble.js';
 
 const fixture = (name) => JSON.parse(readFileSync(new URL(`../fixtures/${name}`, import.meta.url), 'utf8'));
 export const LOADER_CASES = fixture('loader-cases.json');
@@ -109,7 +109,7 @@ export async function expectRecordedBoots(testCase, paths, engine = 'model') {
     {},
     true,
   );
-  const device = new Device({ ...spec, catalogue: undefined });
+  const device = new Device({ ...spec, knownSystems: undefined });
   // A partition is found by its place in the case, since a damaged table may not list it.
   const regions = paths.map((_, index) => (part) => {
     const disk = device.board.disks[order.indexOf(index)];

@@ -3,10 +3,10 @@ import { utf16 } from '../../src/base/text.js';
 import { probeSection } from '../../src/bootloader/stand-ins.js';
 import { buildPe } from '../../src/formats/pe.js';
 import { createDevice } from '../../src/index.js';
+import { Simulation } from '../../src/scenario/running/simulation.js';
 import { deviceOptions, system } from '../../src/scenario/schema/device.js';
 import { step } from '../../src/scenario/schema/steps.js';
 import { validate } from '../../src/scenario/schema/validate.js';
-import { Simulation } from '../../src/scenario/simulation.js';
 
 export const CIP = { layout: 'isar-cip-core' };
 export const FAILED_UPDATE = ['power-on', { install: 'v2' }, 'reboot', { wait: '2m' }];

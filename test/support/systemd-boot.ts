@@ -4,7 +4,7 @@ import { Bytes } from '../../src/base/bytes.js';
 import { Device } from '../../src/device/device.js';
 import { buildDisk } from '../../src/disk/build.js';
 import { Disk } from '../../src/disk/disk.js';
-import { assemble } from '../../src/scenario/assemble.js';
+import { assemble } from '../../src/scenario/assembly/assemble.js';
 import { standInSystemdBoot } from '../../src/schemes/systemd-boot/stand-in.js';
 import { fileOf, MIB, partitionGuid, VOLUME_MIB } from './conformance.js';
 import { ebgImage, plainKernel, unifiedKernel } from './devices.js';
@@ -81,7 +81,7 @@ export async function caseDevice(testCase, images, options = {}) {
     disk: new Disk(`disk${index}`, image, 512, testCase.disks[index].readOnly),
     attached: true,
   }));
-  return new Device({ ...spec, disks, catalogue: undefined });
+  return new Device({ ...spec, disks, knownSystems: undefined });
 }
 
 const located = (file) => file && { disk: file.disk, partition: file.partition, path: file.path };

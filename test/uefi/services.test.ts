@@ -7,7 +7,7 @@ import { runFirmware } from '../../src/firmware/firmware.js';
 import { guidBytes } from '../../src/formats/guid.js';
 import { pack } from '../../src/formats/integers.js';
 import { fileNode, mediumPath, placePath } from '../../src/uefi/device-path.js';
-import { Ended } from '../../src/uefi/firmware.js';
+import { Ended } from '../../src/uefi/firmware-calls.js';
 import { Front } from '../../src/uefi/front.js';
 import { Guest } from '../../src/uefi/guest.js';
 import { GUIDS } from '../../src/uefi/guids.js';

@@ -18,7 +18,7 @@ import { readSignatures, signPe } from '../../formats/authenticode.js';
 import type { Arch, PeImage } from '../../formats/pe.js';
 import { testKey, testKeyNameOf } from '../../formats/test-keys.js';
 import { fillVariableStore } from '../../formats/variable-store.js';
-import { testKeyEntry } from '../../scenario/keys.js';
+import { testKeyEntry } from '../../scenario/assembly/keys.js';
 import { ovmfVarsTemplate } from './qemu.js';
 
 const SECURE_BOOT_ENABLE = 'F0A30BC7-AF08-4556-99C4-001009C93A44';

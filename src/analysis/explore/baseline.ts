@@ -1,8 +1,8 @@
 // A scenario's run without any cut. Its recordings are what gets cut.
 import { type DiskLayout, layoutOf } from '../../board/observe.js';
-import { describeFailure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/run.js';
+import { describeFailure, openScenario, type StepResult, summariseStep, takeStep } from '../../scenario/running/run.js';
+import type { Performed, Simulation } from '../../scenario/running/simulation.js';
 import { installedName, type Scenario } from '../../scenario/scenario.js';
-import type { Performed, Simulation } from '../../scenario/simulation.js';
 import { probeName } from './recovery.js';
 import { describeTrouble } from './trouble.js';
 import type { Cycle } from './types.js';
@@ -36,7 +36,7 @@ export class Baseline {
     // Every system is named before the first boot, also on a device that was opened for another scenario.
     const probes = Array.from({ length: cuts }, (_, index) => probeName(index + 1));
     for (const name of [...scenario.steps.flatMap(({ step }) => installedName(step) ?? []), ...probes])
-      simulation.context.catalogue.get(name);
+      simulation.context.knownSystems.get(name);
     this.disks = device.board.spec.disks.map(({ disk }) => layoutOf(disk));
     this.rewind = simulation.snapshot();
     for (const [index, step] of scenario.steps.entries()) {

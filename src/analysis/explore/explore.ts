@@ -2,19 +2,19 @@
 import { InputError } from '../../base/errors.js';
 import { startProgress } from '../../base/progress.js';
 import type { KnownFinding } from '../../scenario/schema/explore.js';
-import { Adviser, guessFix } from './advice.js';
+import { Adviser, guessFix } from './advice/advice.js';
 import { Baseline, type Simulations } from './baseline.js';
-import { beforeEvents } from './events.js';
 import { type Coverage, summarise, toFinding } from './findings.js';
 import { collect, type Group, groupCuts, type Searched } from './groups.js';
-import { Memories } from './memory.js';
-import { Orders } from './orders.js';
+import { Memories } from './merging/memory.js';
+import { beforeEvents } from './orders/events.js';
+import { Orders } from './orders/orders.js';
 import { drain, runUnits } from './schedule.js';
-import type { Cycle, Exploration, ExploreOptions, Finding, Fix, Notes } from './types.js';
+import type { CutOptions, Cycle, Exploration, Finding, Fix, Notes } from './types.js';
 import { unitsOf } from './units.js';
 
-export interface Request {
-  readonly options: ExploreOptions;
+export interface SearchRequest {
+  readonly options: CutOptions;
   /** Tries every order of this many events after each scenario, in place of cutting its steps. */
   readonly depth?: number | undefined;
   readonly accepted?: readonly KnownFinding[];
@@ -28,10 +28,10 @@ type Swept = Pick<Coverage, 'notes' | 'cutPoints' | 'interrupted' | 'orders' | '
   readonly searched: Searched[];
 };
 
-const ownShare = <T>(items: readonly T[], { shard }: Request): T[] =>
+const ownShare = <T>(items: readonly T[], { shard }: SearchRequest): T[] =>
   items.filter((_, position) => !shard || position % shard.total === shard.index - 1);
 
-async function cutSteps(baselines: readonly Baseline[], request: Request, memories: Memories): Promise<Swept> {
+async function cutSteps(baselines: readonly Baseline[], request: SearchRequest, memories: Memories): Promise<Swept> {
   const { options, jobs, signal } = request;
   // A finding lies within one step. Shards get whole steps, so that each finds just what the whole search does.
   const steps = baselines.flatMap((baseline, index) => unitsOf(baseline, index, options));
@@ -53,7 +53,7 @@ async function cutSteps(baselines: readonly Baseline[], request: Request, memori
 async function tryOrders(
   baselines: readonly Baseline[],
   depth: number,
-  request: Request,
+  request: SearchRequest,
   memories: Memories,
 ): Promise<Swept> {
   const searched: Searched[] = [];
@@ -78,7 +78,7 @@ async function tryOrders(
   return { searched, notes, cutPoints, interrupted, failures, orders: { depth, states } };
 }
 
-async function findFix(adviser: Adviser, group: Group, { simulations }: Request): Promise<Fix> {
+async function findFix(adviser: Adviser, group: Group, { simulations }: SearchRequest): Promise<Fix> {
   const advising = adviser.fix(group);
   let next = advising.next();
   while (!next.done) {
@@ -91,7 +91,7 @@ async function findFix(adviser: Adviser, group: Group, { simulations }: Request)
   return next.value;
 }
 
-async function advise(groups: readonly Group[], request: Request, memories: Memories): Promise<Finding[]> {
+async function advise(groups: readonly Group[], request: SearchRequest, memories: Memories): Promise<Finding[]> {
   const adviser = new Adviser(request.options, memories);
   const progress = startProgress('Checking fixes');
   const findings: Finding[] = [];
@@ -108,7 +108,7 @@ async function advise(groups: readonly Group[], request: Request, memories: Memo
 /** `groups` lines up with the findings. */
 export async function explore(
   cycles: readonly Cycle[],
-  request: Request,
+  request: SearchRequest,
 ): Promise<{ exploration: Exploration; groups: Group[] }> {
   const { options, depth, shard, accepted, simulations } = request;
   const baselines: Baseline[] = [];

@@ -1,11 +1,11 @@
 // The search of one scenario from where a device is, on this thread.
-import type { Simulation } from '../../scenario/simulation.js';
-import { Adviser } from './advice.js';
+import type { Simulation } from '../../scenario/running/simulation.js';
+import { Adviser } from './advice/advice.js';
 import { Baseline } from './baseline.js';
 import { summarise, toFinding } from './findings.js';
 import { collect, groupCuts } from './groups.js';
-import { Memories } from './memory.js';
-import type { Cycle, Exploration, ExploreOptions } from './types.js';
+import { Memories } from './merging/memory.js';
+import type { CutOptions, Cycle, Exploration } from './types.js';
 import { runUnit, unitsOf } from './units.js';
 
 export class Explorer {
@@ -14,7 +14,7 @@ export class Explorer {
   constructor(
     cycle: Cycle,
     simulation: Simulation,
-    private readonly options: ExploreOptions,
+    private readonly options: CutOptions,
   ) {
     this.baseline = new Baseline(cycle, simulation, options.cuts);
   }

@@ -1,17 +1,17 @@
 // The result of a search, in words and numbers.
 import { type Assumption, uniqueAssumptions } from '../../base/assumption.js';
 import { count, unique } from '../../base/text.js';
+import type { Performed } from '../../scenario/running/simulation.js';
 import type { KnownFinding } from '../../scenario/schema/explore.js';
-import type { Performed } from '../../scenario/simulation.js';
 import type { Baseline, RecordedStep } from './baseline.js';
 import { describeDisk, describeWindow, describeWriting, subjectsWritten } from './describe-cut.js';
-import { KEEPS_FALLBACK } from './fallback.js';
 import { faultOf, type Group } from './groups.js';
 import { titleOf, USUAL_INVARIANTS } from './invariants.js';
 import { describeKnown, isWithin } from './known.js';
-import { CUTS_SAMPLED } from './long-writes.js';
+import { CUTS_SAMPLED } from './merging/long-writes.js';
+import { KEEPS_FALLBACK } from './orders/fallback.js';
 import { allWarningsOf } from './trouble.js';
-import type { CycleReport, Exploration, ExploreOptions, Finding, Fix, Notes } from './types.js';
+import type { CutOptions, CycleReport, Exploration, Finding, Fix, Notes } from './types.js';
 
 const NOTHING_CUT: Assumption = {
   code: 'nothing-cut',
@@ -67,7 +67,7 @@ export interface Coverage {
   readonly accepted?: readonly KnownFinding[];
 }
 
-function listNotCovered({ cuts, torn, reorder, seed }: ExploreOptions, coverage: Coverage): string[] {
+function listNotCovered({ cuts, torn, reorder, seed }: CutOptions, coverage: Coverage): string[] {
   const { interrupted, shard, orders } = coverage;
   const sampled = (what: string, amount: number, option: string): string =>
     amount > 0
@@ -105,7 +105,7 @@ const listFailures = (baselines: readonly Baseline[]): string[] =>
 export function summarise(
   findings: readonly Finding[],
   cycles: readonly CycleReport[],
-  options: ExploreOptions,
+  options: CutOptions,
   coverage: Coverage,
 ): Exploration {
   const { baselines, notes, cutPoints, orders, interrupted = false, accepted = [] } = coverage;

@@ -2,10 +2,10 @@
 import type { Board } from '../../board/board.js';
 import { type Boot, type Happening, linksOf, type Timeline } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
-import type { Simulation } from '../../scenario/simulation.js';
+import type { Simulation } from '../../scenario/running/simulation.js';
 import { schemeOf } from '../../schemes/index.js';
-import type { Ending } from './recovery.js';
-import { nameOf } from './trouble.js';
+import type { RecoveryEnd } from './recovery.js';
+import { nameBooted } from './trouble.js';
 import type { Outcome, Violation } from './types.js';
 
 /** Those that every search checks, with the reason why one may apply to no cut. */
@@ -80,14 +80,14 @@ export interface Past {
 }
 
 /** `checked` has the usual invariants that applied. */
-export function judge(board: Board, past: Past, ending: Ending): { violations: Violation[]; checked: string[] } {
+export function judge(board: Board, past: Past, ending: RecoveryEnd): { violations: Violation[]; checked: string[] } {
   const history = new History(board);
   for (const { happening, lastBoot } of linksOf(past.timeline))
     history.follow(happening, (lastBoot?.number ?? 0) >= past.firstRecoveryBoot);
   for (const happening of ending.settling) history.follow(happening, true);
   const { comeback, confirmed, rollbacks } = history;
   const { outcome, lastBoot, trouble, updateProblem } = ending;
-  const name = (boot: Boot): string => nameOf(board, boot);
+  const name = (boot: Boot): string => nameBooted(board, boot);
 
   const verdicts: [invariant: string, problem: string | false | undefined][] = [['boots', trouble]];
   if (comeback || rollbacks.any)

@@ -1,10 +1,10 @@
 // The scenarios that are explored when there is only an image, and perhaps its bundles.
 import { dirname, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import type { Simulation } from '../../scenario/running/simulation.js';
 import { installedName, type NumberedStep, type Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions, SystemOptions } from '../../scenario/schema/device.js';
 import type { Step } from '../../scenario/schema/steps.js';
-import type { Simulation } from '../../scenario/simulation.js';
 import { schemeOf } from '../../schemes/index.js';
 import type { Simulations } from './baseline.js';
 import { ACKNOWLEDGE, CONFIRM, POWER_ON, REBOOT, SETTLE } from './recovery.js';

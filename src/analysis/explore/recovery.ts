@@ -1,12 +1,12 @@
 // What is done to a device after a cut. It depends on what the cut left, and not on how that came about.
 import type { Boot, Timeline } from '../../board/timeline.js';
-import { describeValue } from '../../scenario/describe.js';
-import { findMismatches } from '../../scenario/expect.js';
+import { describeValue } from '../../scenario/running/describe.js';
+import { findMismatches } from '../../scenario/running/expect.js';
+import type { Performed, Simulation } from '../../scenario/running/simulation.js';
 import type { Expectation } from '../../scenario/schema/expectation.js';
 import type { Step } from '../../scenario/schema/steps.js';
-import type { Performed, Simulation } from '../../scenario/simulation.js';
 import { schemeOf } from '../../schemes/index.js';
-import { describeTrouble, nameOf } from './trouble.js';
+import { describeTrouble, nameBooted } from './trouble.js';
 import type { Outcome } from './types.js';
 
 export const POWER_ON: Step = { 'power-on': null };
@@ -29,7 +29,7 @@ export interface RecoveryPlan {
 }
 
 /** How a recovery went, as far as the invariants ask. */
-export interface Ending {
+export interface RecoveryEnd {
   /** The boot entries that the cut left, where the scheme has any. */
   readonly entries: readonly string[] | undefined;
   /** What happened until the device had settled, and how it was then. */
@@ -48,13 +48,13 @@ export interface TakenStep {
 }
 
 export interface Recovery {
-  readonly ending: Ending;
+  readonly ending: RecoveryEnd;
   readonly steps: readonly TakenStep[];
   /** The device has settled after this many of them. */
   readonly settledAfter: number;
 }
 
-const mismatchesOf = (simulation: Simulation, { invariants }: RecoveryPlan): Ending['mismatches'] =>
+const mismatchesOf = (simulation: Simulation, { invariants }: RecoveryPlan): RecoveryEnd['mismatches'] =>
   Object.entries(invariants).flatMap(([name, expectation]) =>
     findMismatches(simulation, expectation)
       .slice(0, 1)
@@ -80,7 +80,7 @@ export function finishUpdate(simulation: Simulation, steps: TakenStep[], name: s
     const problem = take(simulation, steps, step);
     if (problem) return problem;
     if (step === REBOOT && device.lastBoot?.system !== name)
-      return `${nameOf(device.board, device.lastBoot)} runs instead`;
+      return `${nameBooted(device.board, device.lastBoot)} runs instead`;
   }
   return undefined;
 }

@@ -2,7 +2,7 @@
 import { seededBytes } from '../../base/checksums.js';
 import type { Recording } from '../../device/device.js';
 import type { Cut, DiskWrite, LogEntry } from '../../disk/write-log.js';
-import type { ExploreOptions } from './types.js';
+import type { CutOptions } from './types.js';
 
 /** A whole number from 0 up to, and not including, its argument. */
 type Draw = (bound: number) => number;
@@ -50,7 +50,7 @@ function reorderedCuts({ entries }: Recording, amount: number, draw: Draw): Cut[
 }
 
 /** `place` names the step, so that each gets other samples. */
-export function sampleCuts(recording: Recording, { torn, reorder, seed }: ExploreOptions, place: string): Cut[] {
+export function sampleCuts(recording: Recording, { torn, reorder, seed }: CutOptions, place: string): Cut[] {
   if (torn + reorder === 0) return [];
   const draw = seededDraw(`${seed}/${place}`);
   return [...tornCuts(recording, torn, draw), ...reorderedCuts(recording, reorder, draw)];

@@ -1,7 +1,7 @@
 // Scenarios as their authors would write them.
 import { dirname } from 'node:path';
 import { Document, isSeq, visit } from 'yaml';
-import { mapPaths, pathFrom } from '../../scenario/host-path.js';
+import { mapPaths, pathFrom } from '../../scenario/loading/host-path.js';
 import type { Step } from '../../scenario/schema/steps.js';
 
 export function asWritten(step: Step): Step | string {

@@ -4,8 +4,8 @@ import type { Worker } from 'node:worker_threads';
 import { InputError } from '../../base/errors.js';
 import { sharedSpools } from '../../disk/unpack.js';
 import type { Baseline } from './baseline.js';
-import type { Memories } from './memory.js';
-import type { ExploreOptions, Unit, UnitResult } from './types.js';
+import type { Memories } from './merging/memory.js';
+import type { CutOptions, Unit, UnitResult } from './types.js';
 import { runUnit } from './units.js';
 import type { WorkerData, WorkerReply } from './worker.js';
 
@@ -52,7 +52,7 @@ function serve(worker: Worker, queue: Unit[], signal: AbortSignal, take: (result
 export async function runUnits(
   baselines: readonly Baseline[],
   units: readonly Unit[],
-  options: ExploreOptions,
+  options: CutOptions,
   { jobs, signal, memories, onProgress }: Schedule,
 ): Promise<{ results: UnitResult[]; finished: boolean }> {
   const queue = units.toSorted((a, b) => b.weight - a.weight);

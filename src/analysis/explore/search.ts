@@ -5,17 +5,24 @@ import { assumptionsOf, bootsOf } from '../../board/timeline.js';
 import type { Recording } from '../../device/device.js';
 import type { Disk, ReadTrace } from '../../disk/disk.js';
 import type { Cut } from '../../disk/write-log.js';
-import { describeStep } from '../../scenario/describe.js';
+import { describeStep } from '../../scenario/running/describe.js';
+import type { Simulation } from '../../scenario/running/simulation.js';
 import type { Step } from '../../scenario/schema/steps.js';
-import type { Simulation } from '../../scenario/simulation.js';
-import { sumWrites } from './file-view.js';
 import { entriesKept, judge, type Past } from './invariants.js';
-import { endAlike, STREAK, sampleOnward } from './long-writes.js';
-import { Memories, type Recalled, type RecoveryMemory, type Simulated } from './memory.js';
-import { lastEquivalentCut } from './merge.js';
-import { type Ending, finishUpdate, type Recovery, type RecoveryPlan, recover, type TakenStep } from './recovery.js';
+import { sumWrites } from './merging/file-view.js';
+import { endAlike, STREAK, sampleOnward } from './merging/long-writes.js';
+import { Memories, type Recalled, type RecoveryMemory, type Simulated } from './merging/memory.js';
+import { lastEquivalentCut } from './merging/merge.js';
+import {
+  finishUpdate,
+  type Recovery,
+  type RecoveryEnd,
+  type RecoveryPlan,
+  recover,
+  type TakenStep,
+} from './recovery.js';
 import { allWarningsOf } from './trouble.js';
-import type { ExploreOptions, Notes, Segment, Violation } from './types.js';
+import type { CutOptions, Notes, Segment, Violation } from './types.js';
 
 /** Two violations are the same finding if this is the same. */
 export const violationKey = ({ invariant, outcome, later }: Violation): string =>
@@ -34,8 +41,8 @@ export const withCut = (step: Step, { after, torn, lost }: Cut): Step => {
 type Level = RecoveryPlan & Partial<Pick<Past, 'firstRecoveryBoot'>>;
 
 /** What one cut leads to, and what that rests on. */
-interface Verdict extends Pick<Recalled<Ending>, 'traces' | 'leaks'> {
-  readonly ending: Ending;
+interface Verdict extends Pick<Recalled<RecoveryEnd>, 'traces' | 'leaks'> {
+  readonly ending: RecoveryEnd;
   readonly violations: readonly Violation[];
   /** For each value of this cut. */
   readonly laterCutPoints: number;
@@ -51,7 +58,7 @@ export class Search {
 
   constructor(
     private readonly simulation: Simulation,
-    private readonly options: Pick<ExploreOptions, 'cuts' | 'merge'>,
+    private readonly options: Pick<CutOptions, 'cuts' | 'merge'>,
     private readonly invariants: RecoveryPlan['invariants'],
     memories = new Memories(),
   ) {
@@ -131,7 +138,7 @@ export class Search {
     // These two keys speak of what came before the cut.
     const needsPast = Object.values(level.invariants).some((expected) => 'history' in expected || 'boots' in expected);
     const task = needsPast ? undefined : JSON.stringify([level.cut, level.invariants]);
-    const simulate = (steps: TakenStep[]): Ending => {
+    const simulate = (steps: TakenStep[]): RecoveryEnd => {
       const recovery = recover(simulation, level, finishOnce);
       steps.push(...recovery.steps);
       return recovery.ending;
@@ -195,7 +202,7 @@ export class Search {
     this.note(links);
   }
 
-  private judge({ invariants }: RecoveryPlan, past: Past, ending: Ending): Violation[] {
+  private judge({ invariants }: RecoveryPlan, past: Past, ending: RecoveryEnd): Violation[] {
     const { violations, checked } = judge(this.simulation.device.board, past, ending);
     for (const name of [...checked, ...Object.keys(invariants)]) this.checked.add(name);
     return violations;

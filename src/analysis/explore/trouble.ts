@@ -6,7 +6,7 @@ import { schemeOf } from '../../schemes/index.js';
 
 export const mixesSystems = (boot: Boot | undefined): boolean => lastEventOf(boot, 'root-mismatch') !== undefined;
 
-export function nameOf(board: Board, boot: Boot | undefined): string {
+export function nameBooted(board: Board, boot: Boot | undefined): string {
   const choice = schemeOf(board).history.nameChoice(boot);
   return `${boot?.system ?? 'a damaged kernel'}${choice ? ` (${choice})` : ''}`;
 }
@@ -29,12 +29,14 @@ export function whyNothingBoots(board: Board, boot: Boot | undefined): string {
 /** Undefined where a healthy system is running. Until the device has `settled`, a watchdog may yet end a hang. */
 export function describeTrouble({ state, lastBoot, board }: Device, settled = true): string | undefined {
   if (state === 'running')
-    return mixesSystems(lastBoot) ? `${nameOf(board, lastBoot)} runs with the root of ${lastBoot?.root}` : undefined;
+    return mixesSystems(lastBoot)
+      ? `${nameBooted(board, lastBoot)} runs with the root of ${lastBoot?.root}`
+      : undefined;
   if (lastBoot?.outcome !== 'started') return `nothing boots: ${whyNothingBoots(board, lastBoot)}`;
   const reason = lastEventOf(lastBoot, 'system-started')?.reason;
   const hangs = settled ? 'hangs for good' : 'hangs';
   const fate = state === 'hung' ? hangs : state === 'off' ? 'switches the device off' : 'resets for ever';
-  return `${nameOf(board, lastBoot)} starts and ${fate}${reason ? `: ${reason}` : ''}`;
+  return `${nameBooted(board, lastBoot)} starts and ${fate}${reason ? `: ${reason}` : ''}`;
 }
 
 /** Those of the steps, and those of their boots. */

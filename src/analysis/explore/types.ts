@@ -2,11 +2,11 @@ import type { Assumption } from '../../base/assumption.js';
 import type { DiskLayout } from '../../board/observe.js';
 import type { DeviceState } from '../../device/device.js';
 import type { Cut } from '../../disk/write-log.js';
-import type { StepResult } from '../../scenario/run.js';
+import type { StepResult } from '../../scenario/running/run.js';
 import type { Scenario } from '../../scenario/scenario.js';
 import type { Step } from '../../scenario/schema/steps.js';
 
-export interface ExploreOptions {
+export interface CutOptions {
   /** How many times the power may fail in all. */
   readonly cuts: number;
   /** How many torn sectors, and how many reorderings, to try in each step. */
@@ -17,7 +17,7 @@ export interface ExploreOptions {
   readonly merge: boolean | 'cuts';
 }
 
-export const DEFAULT_OPTIONS: ExploreOptions = { cuts: 1, torn: 0, reorder: 0, seed: 1, merge: true };
+export const DEFAULT_OPTIONS: CutOptions = { cuts: 1, torn: 0, reorder: 0, seed: 1, merge: true };
 
 /** A scenario to cut. Its first `shared` steps are those of another, and are cut there. */
 export interface Cycle {

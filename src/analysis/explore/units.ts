@@ -1,21 +1,21 @@
 // The pieces of work that cover a scenario's cuts.
 import type { Recording } from '../../device/device.js';
 import type { Baseline } from './baseline.js';
-import type { Memories } from './memory.js';
+import type { Memories } from './merging/memory.js';
 import { sampleCuts } from './samples.js';
 import { Search } from './search.js';
-import type { ExploreOptions, Unit, UnitResult } from './types.js';
+import type { CutOptions, Unit, UnitResult } from './types.js';
 
 const SAMPLES_PER_UNIT = 64;
 
 /** Smaller units share the work more evenly among threads; in larger ones, more recoveries are recalled. */
-function requestsPerUnit({ cuts, merge }: ExploreOptions): number {
+function requestsPerUnit({ cuts, merge }: CutOptions): number {
   if (cuts === 1) return merge ? Number.POSITIVE_INFINITY : 512;
   return cuts === 2 && merge ? 300 : 16;
 }
 
 /** One list for each step that can be cut. `cycle` is the scenario's index among those of the search. */
-export function unitsOf({ steps, cycle: { shared } }: Baseline, cycle: number, options: ExploreOptions): Unit[][] {
+export function unitsOf({ steps, cycle: { shared } }: Baseline, cycle: number, options: CutOptions): Unit[][] {
   const lists = steps.map(({ recording, leavesData }, position): Unit[] => {
     if (!recording || position < shared) return [];
     const { entries, sectors } = recording;
@@ -47,7 +47,7 @@ function shareDone({ entries }: Recording, { from, to }: { from: number; to: num
 export function* runUnit(
   baseline: Baseline,
   unit: Unit,
-  options: ExploreOptions,
+  options: CutOptions,
   memories?: Memories,
 ): Generator<UnitResult> {
   const { work, position } = unit;

@@ -3,12 +3,12 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { InputError } from '../../base/errors.js';
 import { adoptSpools, type Spool } from '../../disk/unpack.js';
 import { Baseline, Simulations } from './baseline.js';
-import type { Cycle, ExploreOptions, Unit, UnitResult } from './types.js';
+import type { CutOptions, Cycle, Unit, UnitResult } from './types.js';
 import { runUnit } from './units.js';
 
 export interface WorkerData {
   readonly cycles: readonly Cycle[];
-  readonly options: ExploreOptions;
+  readonly options: CutOptions;
   readonly spools: readonly [string, Spool][];
 }
 

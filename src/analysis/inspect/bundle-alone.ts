@@ -4,8 +4,7 @@ import type { InspectionFinding } from '../../board/inspection-finding.js';
 import { readUnifiedImage } from '../../bootloader/stubs.js';
 import { Disk } from '../../disk/disk.js';
 import { asPe } from '../../firmware/load-image.js';
-import { CommandFailure, runCommand } from '../../os/command.js';
-import { parseDeviceName } from '../../os/devices.js';
+import { parseDeviceName } from '../../os/linux/devices.js';
 import type { Bundle } from '../../os/swupdate/bundle.js';
 import { flawOf, updateFromBundle } from '../../os/swupdate/bundle-update.js';
 import { type DeviceFacts, type DeviceUpdateOptions, readDeviceFacts } from '../../os/swupdate/device-facts.js';
@@ -16,6 +15,7 @@ import { describe, selectionsNeeded } from '../../os/swupdate/selection.js';
 import { DEFAULT_VERSION } from '../../os/swupdate/versions.js';
 import { checkVerity, findVerityUuid, readOsRelease, verityUuidAt } from '../../os/systems/root-image.js';
 import { type RootRequest, rootRequestOf } from '../../os/systems/root-request.js';
+import { CommandFailure, runCommand } from '../../os/tools/command.js';
 import {
   type BundleCheck,
   type BundlePart,

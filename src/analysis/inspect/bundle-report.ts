@@ -2,7 +2,7 @@
 import type { Assumption } from '../../base/assumption.js';
 import { error, type InspectionFinding, warning } from '../../board/inspection-finding.js';
 import type { Boot } from '../../board/timeline.js';
-import { subjectOf } from '../../formats/pkcs7.js';
+import { certificateSubject } from '../../formats/pkcs7.js';
 import type { Bundle } from '../../os/swupdate/bundle.js';
 import type { Plan } from '../../os/swupdate/plan.js';
 import { signersOf } from '../../os/swupdate/signature.js';
@@ -51,7 +51,7 @@ export interface BundleCheck {
 
 export function signerNames({ signed }: Bundle): string[] | null {
   const signers = signed && signersOf(signed);
-  return !signers ? null : Array.isArray(signers) ? signers.map(({ chain }) => subjectOf(chain[0])) : [];
+  return !signers ? null : Array.isArray(signers) ? signers.map(({ chain }) => certificateSubject(chain[0])) : [];
 }
 
 export const summaryOf = (plan: Plan | undefined): Pick<BundlePart, 'version' | 'hardware' | 'scripts'> => ({

@@ -6,7 +6,7 @@ import { isDirectory } from '../../disk/fat/volume.js';
 import { scannedByUBoot } from '../../firmware/boot-manager.js';
 import { asPe } from '../../firmware/load-image.js';
 import { defaultBootPath, type Platform } from '../../firmware/platform.js';
-import { Session } from '../../firmware/session.js';
+import { FirmwareSession } from '../../firmware/session.js';
 import { isRefusal } from '../../firmware/status.js';
 import { TreeSearch } from '../../firmware/tree-search.js';
 import { connectVolumes, type Volume } from '../../firmware/volume.js';
@@ -63,7 +63,7 @@ export function checkTrees(platform: Platform, next: Boot, updates: readonly Nam
   if (!platform.settings.profile.standardBoot) search.scanAsScript(home);
   const offered = search.forDefaultPath(home);
   const findings = [...findingsOf(events)];
-  const services = new Session(platform, 1, () => ({ kind: 'hung' }), emit);
+  const services = new FirmwareSession(platform, 1, () => ({ kind: 'hung' }), emit);
   if (offered && !isRefusal(offered)) services.offer(offered);
   const told = new Set(events.map((event) => JSON.stringify(event)));
   for (const { name, pe } of [...volumes.flatMap(kernelsOn), ...updates]) {

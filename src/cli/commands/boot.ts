@@ -9,8 +9,8 @@ import { changeImages } from '../../disk/change-image.js';
 import { writeOutput } from '../../disk/host-files.js';
 import { showAssumptions } from '../../report/terminal/assumptions.js';
 import { showBoot, showMachine } from '../../report/terminal/boots.js';
-import { assemble } from '../../scenario/assemble.js';
-import { treeOfKernel } from '../../scenario/device-trees.js';
+import { assemble } from '../../scenario/assembly/assemble.js';
+import { treeOfKernel } from '../../scenario/assembly/device-trees.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { imagesOf } from '../flags.js';
 import { examineFiles, warn } from '../given-files.js';
@@ -33,7 +33,7 @@ interface Booted {
 }
 
 function powerOn(spec: BoardSpec, { boots: times = 1, dtbOut }: Flags): Booted {
-  const device = new Device({ ...spec, catalogue: undefined });
+  const device = new Device({ ...spec, knownSystems: undefined });
   const { board } = device;
   const progress = startProgress('Booting');
   const boots: Boot[] = [];

@@ -6,7 +6,7 @@ import { InputError } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import type { BoardSpec } from '../../board/board.js';
 import { showComparison } from '../../report/terminal/crosscheck.js';
-import { assemble } from '../../scenario/assemble.js';
+import { assemble } from '../../scenario/assembly/assemble.js';
 import type { Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { EXIT, printJson, tell } from '../output.js';
@@ -34,7 +34,10 @@ class Check {
 
   async images(name: string, device: DeviceOptions): Promise<void> {
     tell(this.flags, (page) => page.say(name, 0, 'bold'));
-    let moment: BoardSpec | undefined = { ...(await assemble(device, {}, !device.layout)).spec, catalogue: undefined };
+    let moment: BoardSpec | undefined = {
+      ...(await assemble(device, {}, !device.layout)).spec,
+      knownSystems: undefined,
+    };
     for (let number = 1; moment && number <= (this.flags.boots ?? MOST_BOOTS); number++) {
       const after = await this.boot(name, number, moment);
       moment = after?.next;

@@ -5,10 +5,10 @@ import { explore } from '../../analysis/explore/explore.js';
 import type { Group } from '../../analysis/explore/groups.js';
 import { cyclesOf, numbered, usualLifeCycles } from '../../analysis/explore/life-cycles.js';
 import {
+  type CutOptions,
   type Cycle,
   DEFAULT_OPTIONS,
   type Exploration,
-  type ExploreOptions,
   isClean,
 } from '../../analysis/explore/types.js';
 import { InputError } from '../../base/errors.js';
@@ -20,7 +20,7 @@ import type { Shard } from '../flags.js';
 import { EXIT, printJson, statusOf, tell } from '../output.js';
 import { productOf } from '../product.js';
 
-interface Flags extends Partial<ExploreOptions> {
+interface Flags extends Partial<CutOptions> {
   depth?: number;
   known?: string;
   writeKnown?: string;

@@ -6,7 +6,7 @@ import { prepareOutput } from '../../disk/host-files.js';
 import { replaceLargeFile } from '../../disk/replace-file.js';
 import { findMisreadFiles } from '../../disk/verify.js';
 import { showScenario } from '../../report/terminal/run.js';
-import { openScenario, runSteps } from '../../scenario/run.js';
+import { openScenario, runSteps } from '../../scenario/running/run.js';
 import type { Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { EXIT, printJson, tell } from '../output.js';

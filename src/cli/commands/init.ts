@@ -7,10 +7,10 @@ import { asWritten, scenarioYaml } from '../../analysis/explore/scenario-yaml.js
 import { InputError } from '../../base/errors.js';
 import { quoteWord } from '../../base/shell-words.js';
 import { writeOutput } from '../../disk/host-files.js';
-import { parseSource } from '../../scenario/document.js';
-import { pathFrom } from '../../scenario/host-path.js';
-import { scenariosOf } from '../../scenario/load.js';
-import { describeFailure, runScenario } from '../../scenario/run.js';
+import { parseSource } from '../../scenario/loading/document.js';
+import { pathFrom } from '../../scenario/loading/host-path.js';
+import { scenariosOf } from '../../scenario/loading/load.js';
+import { describeFailure, runScenario } from '../../scenario/running/run.js';
 import type { Scenario } from '../../scenario/scenario.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { EXIT, tell } from '../output.js';

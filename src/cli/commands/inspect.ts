@@ -12,7 +12,7 @@ import { payloadsOf } from '../../os/swupdate/bundle-update.js';
 import { showMachine } from '../../report/terminal/boots.js';
 import { showBundle } from '../../report/terminal/bundle.js';
 import { showDevice, showFindings } from '../../report/terminal/inspect.js';
-import { assemble } from '../../scenario/assemble.js';
+import { assemble } from '../../scenario/assembly/assemble.js';
 import type { DeviceOptions } from '../../scenario/schema/device.js';
 import { imagesOf } from '../flags.js';
 import { examineFiles } from '../given-files.js';

@@ -8,7 +8,7 @@ import { BRANCHES, leave, pop, push } from './moves.js';
 import { Operand, type X64Instruction } from './operands.js';
 import { STRING_INSTRUCTIONS } from './strings.js';
 import { popf, pushf, readPort, writePort } from './system.js';
-import { type Entry, entriesFor } from './table.js';
+import { entriesFor, type OpcodeEntry } from './table.js';
 
 const LONGEST_INSTRUCTION = 15;
 const REX_W = 8;
@@ -81,7 +81,7 @@ class Decoder {
     }
   }
 
-  private entry(): Entry {
+  private entry(): OpcodeEntry {
     const entries = entriesFor(this.repeat || (this.shortOperands ? 0x66 : 0), this.opcode) ?? [];
     if (entries[0]?.hasModRm) this.modRm = this.take(1);
     const names = this.modRm >= 0xc0 ? 'register' : 'memory';

@@ -1,7 +1,7 @@
 /** A decoded x86-64 instruction, and how its operands are read and written. Values travel as halves: see int64.ts. */
 import type { Instruction } from '../blocks.js';
 import { add, halves, shiftLeft, signExtend, toAddress, toBigInt, upper } from '../int64.js';
-import { highSlot, lowSlot, type Slot } from '../registers.js';
+import { highSlot, lowSlot, type RegisterIndex } from '../registers.js';
 import type { Access } from '../stop.js';
 import { NO_REGISTER, type X64 } from './cpu.js';
 
@@ -19,10 +19,10 @@ export class Operand {
   /** The address has 64 bits, and its displacement fits the low half. */
   isSimple = false;
   // Worked out once, for speed.
-  readonly baseLow: Slot;
-  readonly baseHigh: Slot;
-  readonly indexLow: Slot;
-  readonly indexHigh: Slot;
+  readonly baseLow: RegisterIndex;
+  readonly baseHigh: RegisterIndex;
+  readonly indexLow: RegisterIndex;
+  readonly indexHigh: RegisterIndex;
   readonly factor: number;
   /** The bits of the low half that belong to the operand. */
   readonly mask: number;

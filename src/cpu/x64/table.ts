@@ -7,7 +7,7 @@ import { sseMoveForms } from './sse.js';
 import { sseFloatForms } from './sse-floats.js';
 import { sseIntegerForms } from './sse-integers.js';
 
-export interface Entry {
+export interface OpcodeEntry {
   handler: Handler;
   operands: string[];
   /** What ModRM's reg field must hold, if anything. */
@@ -34,11 +34,11 @@ export function parseEncoding(encoding: string) {
 
 const keyOf = (prefix: number, opcode: number) => (prefix << 16) | opcode;
 
-function buildTable(): Map<number, Entry[]> {
-  const entries = new Map<number, Entry[]>();
+function buildTable(): Map<number, OpcodeEntry[]> {
+  const entries = new Map<number, OpcodeEntry[]>();
   for (const [encoding, handler, operands = ''] of allForms()) {
     const { prefix, opcode, extension, count } = parseEncoding(encoding);
-    const entry: Entry = {
+    const entry: OpcodeEntry = {
       handler,
       operands: operands ? operands.split(' ') : [],
       extension,
@@ -51,10 +51,10 @@ function buildTable(): Map<number, Entry[]> {
   return entries;
 }
 
-let table: Map<number, Entry[]> | undefined;
+let table: Map<number, OpcodeEntry[]> | undefined;
 
 /** A prefix is part of the opcode where the table says so, and always in SSE. */
-export function entriesFor(prefix: number, opcode: number): Entry[] | undefined {
+export function entriesFor(prefix: number, opcode: number): OpcodeEntry[] | undefined {
   table ??= buildTable();
   const exact = table.get(keyOf(prefix, opcode));
   if (exact) return exact;

@@ -1,7 +1,7 @@
 // bzip2, by the package seek-bzip.
 import { FormatError } from '../../base/errors.js';
 import { KIB } from '../../base/units.js';
-import { type Emit, type Reader, requireLater } from './stream.js';
+import { type ByteReader, requireLater, type Sink } from './stream.js';
 
 export const BZIP2_MAGIC = '425a68';
 
@@ -13,7 +13,7 @@ interface SeekBzip {
   ): void;
 }
 
-export function decodeBzip2Stream(input: Reader, emit: Emit): void {
+export function decodeBzip2Stream(input: ByteReader, emit: Sink): void {
   const library = requireLater()('seek-bzip') as SeekBzip;
   const chunk = Buffer.allocUnsafe(256 * KIB);
   let filled = 0;

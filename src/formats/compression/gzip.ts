@@ -3,7 +3,7 @@ import { constants, crc32, inflateRawSync, unzipSync } from 'node:zlib';
 import type { Bytes } from '../../base/bytes.js';
 import { FormatError } from '../../base/errors.js';
 import { KIB, MIB } from '../../base/units.js';
-import { type Reader, tooLarge } from './stream.js';
+import { type ByteReader, tooLarge } from './stream.js';
 
 export const GZIP_MAGIC = '1f8b08';
 const FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16 };
@@ -37,7 +37,7 @@ export function unzipStart(input: Bytes, length: number): Buffer {
 }
 
 /** One member, whatever follows it. */
-export function readGzipMember(input: Reader, limit: number): Buffer {
+export function readGzipMember(input: ByteReader, limit: number): Buffer {
   const flags = input.take(10).readUInt8(3);
   if (flags & FLAGS.extra) input.skip(input.take(2).readUInt16LE());
   for (const text of [FLAGS.name, FLAGS.comment]) while (flags & text && input.byte() !== 0);

@@ -6,7 +6,7 @@ import { BZIP2_MAGIC, decodeBzip2Stream } from './bzip2.js';
 import { GZIP_MAGIC, readGzipMember, unzip, unzipStart } from './gzip.js';
 import { decodeLz4Frame, LZ4_LEGACY_MAGIC, LZ4_MAGIC } from './lz4.js';
 import { decodeLzmaFile } from './lzma.js';
-import { type Decoder, type Emit, Reader, skipSkippableFrames, tooLarge } from './stream.js';
+import { ByteReader, type Decoder, type Sink, skipSkippableFrames, tooLarge } from './stream.js';
 import { decodeXzStream, XZ_MAGIC } from './xz.js';
 import { decodeZstdFrame, ZSTD_MAGIC } from './zstd.js';
 
@@ -35,28 +35,28 @@ const DECODERS: Record<Exclude<Format, 'gzip'>, Decoder> = {
 export function detectCompression(data: Bytes): Compression | undefined {
   const head = data.slice(0, 8).read().toString('hex');
   if (!/^5.2a4d18/.test(head)) return MAGICS.find(([, magic]) => head.startsWith(magic))?.[0];
-  const input = new Reader(data);
+  const input = new ByteReader(data);
   tryParse(() => skipSkippableFrames(input));
   return input.startsWith(LZ4_MAGIC) ? 'lz4' : 'zstd';
 }
 
 /** Passes over what the format's own tool allows between streams, and says whether another follows. */
-function findNextStream(format: Format, input: Reader): boolean {
+function findNextStream(format: Format, input: ByteReader): boolean {
   if (format === 'zstd' || format === 'lz4') skipSkippableFrames(input);
   while (format === 'xz' && input.startsWith('00000000')) input.skip(4);
   return format === 'bzip2' ? input.startsWith(BZIP2_MAGIC) : format !== 'lzma' && input.left > 0;
 }
 
 /** A whole file, stream after stream. */
-export function decodeAll(format: Exclude<Format, 'gzip'>, input: Reader, emit: Emit): void {
+export function decodeAll(format: Exclude<Format, 'gzip'>, input: ByteReader, emit: Sink): void {
   if (format === 'zstd' || format === 'lz4') skipSkippableFrames(input);
   do DECODERS[format](input, emit);
   while (findNextStream(format, input));
 }
 
 /** One stream or frame, whatever follows it. Returns its length. gzip's comes as one chunk, of up to `limit` bytes. */
-export function decompressFirst(format: Format, data: Bytes, emit: Emit, limit = GIB): number {
-  const input = new Reader(data);
+export function decompressFirst(format: Format, data: Bytes, emit: Sink, limit = GIB): number {
+  const input = new ByteReader(data);
   if (format === 'gzip') emit(readGzipMember(input, limit));
   else DECODERS[format](input, emit);
   return input.position;
@@ -70,7 +70,7 @@ export function decompressStart(format: Format, input: Bytes, length: number): B
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    decodeAll(format, new Reader(input), (chunk) => {
+    decodeAll(format, new ByteReader(input), (chunk) => {
       chunks.push(Buffer.from(chunk.subarray(0, length - size)));
       size += chunk.length;
       if (size >= length) throw ENOUGH;

@@ -2,7 +2,7 @@
 import { FormatError } from '../../base/errors.js';
 import { KIB, MIB } from '../../base/units.js';
 import { readU64 } from '../integers.js';
-import { copyMatch, type Emit, type Reader, UnsupportedError } from './stream.js';
+import { type ByteReader, copyMatch, type Sink, UnsupportedError } from './stream.js';
 import { Xxh32 } from './xxh32.js';
 
 export const LZ4_MAGIC = '04224d18';
@@ -53,7 +53,7 @@ function decodeWholeBlock(input: Buffer, output: Buffer, start: number): Buffer 
   return output.subarray(start, end);
 }
 
-function decodeLegacyFrame(input: Reader, emit: Emit): void {
+function decodeLegacyFrame(input: ByteReader, emit: Sink): void {
   const output = Buffer.allocUnsafe(LEGACY_BLOCK + 1);
   let size = 0;
   // There is no end mark: a number too large for a block is the next frame's magic.
@@ -70,7 +70,7 @@ function decodeLegacyFrame(input: Reader, emit: Emit): void {
   }
 }
 
-function readDescriptor(input: Reader): { flags: number; blockSize: number; contentSize: number | undefined } {
+function readDescriptor(input: ByteReader): { flags: number; blockSize: number; contentSize: number | undefined } {
   const flags = input.peek(1)[0] ?? 0;
   const descriptor = input.take(2 + (flags & FLAGS.contentSize ? 8 : 0) + (flags & FLAGS.dictionary ? 4 : 0));
   const sizeCode = descriptor.readUInt8(1) >> 4;
@@ -81,7 +81,7 @@ function readDescriptor(input: Reader): { flags: number; blockSize: number; cont
   return { flags, blockSize: 1 << (8 + 2 * sizeCode), contentSize };
 }
 
-function decodeFrame(input: Reader, emit: Emit): void {
+function decodeFrame(input: ByteReader, emit: Sink): void {
   const { flags, blockSize, contentSize } = readDescriptor(input);
   const window = Buffer.allocUnsafe(HISTORY + blockSize + 1);
   const checksum = flags & FLAGS.contentChecksum ? new Xxh32() : undefined;
@@ -108,7 +108,7 @@ function decodeFrame(input: Reader, emit: Emit): void {
   if (size !== (contentSize ?? size)) throw new FormatError('it is not as long as it says');
 }
 
-export function decodeLz4Frame(input: Reader, emit: Emit): void {
+export function decodeLz4Frame(input: ByteReader, emit: Sink): void {
   const magic = input.take(4).toString('hex');
   if (magic === LZ4_MAGIC) decodeFrame(input, emit);
   else if (magic === LZ4_LEGACY_MAGIC) decodeLegacyFrame(input, emit);

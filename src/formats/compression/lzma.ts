@@ -4,7 +4,7 @@ import { alignUp } from '../../base/ranges.js';
 import { GIB, KIB } from '../../base/units.js';
 import { readU64 } from '../integers.js';
 import { createRangeDecoder, type RangeDecoder } from './range-decoder.js';
-import { copyMatch, type Emit, endsTooSoon, type Reader } from './stream.js';
+import { type ByteReader, copyMatch, endsTooSoon, type Sink } from './stream.js';
 
 // Where each group of probabilities starts. A length has two choices, 16 short and 16 middle trees, and one long tree.
 const LENGTH_ODDS = 2 + 2 * 16 * 8 + 256;
@@ -56,7 +56,7 @@ class Lzma {
   constructor(
     readonly coder: RangeDecoder,
     windowSize: number,
-    private readonly emit: Emit,
+    private readonly emit: Sink,
   ) {
     this.window = Buffer.allocUnsafeSlow(alignUp(Math.min(windowSize + SLACK, LARGEST_WINDOW), 4 * KIB));
     this.words = new DataView(this.window.buffer);
@@ -210,7 +210,7 @@ class Lzma {
 /** There is a second coder only where the input of one is itself being unpacked, which makes both slower. */
 const idleCoders: RangeDecoder[] = [];
 
-function withLzma<T>(windowSize: number, emit: Emit, use: (lzma: Lzma) => T): T {
+function withLzma<T>(windowSize: number, emit: Sink, use: (lzma: Lzma) => T): T {
   const coder = idleCoders.pop() ?? createRangeDecoder(LITERAL + (LITERAL_ODDS << 4));
   try {
     return use(new Lzma(coder, windowSize, emit));
@@ -219,11 +219,11 @@ function withLzma<T>(windowSize: number, emit: Emit, use: (lzma: Lzma) => T): T 
   }
 }
 
-export const decodeLzma2 = (input: Reader, windowSize: number, emit: Emit): void =>
+export const decodeLzma2 = (input: ByteReader, windowSize: number, emit: Sink): void =>
   withLzma(windowSize, emit, (lzma) => decodeChunks(input, lzma));
 
 /** Chunks that are stored or packed. The first byte of each says which, and what starts afresh with it. */
-function decodeChunks(input: Reader, lzma: Lzma): void {
+function decodeChunks(input: ByteReader, lzma: Lzma): void {
   let hasWindow = false;
   let hasProperties = false;
   for (let control = input.byte(); control !== 0; control = input.byte()) {
@@ -249,7 +249,7 @@ function decodeChunks(input: Reader, lzma: Lzma): void {
   }
 }
 
-function decodeRaw(properties: number, packed: Buffer, windowSize: number, size: number, emit: Emit): number {
+function decodeRaw(properties: number, packed: Buffer, windowSize: number, size: number, emit: Sink): number {
   return withLzma(Math.min(windowSize, size), emit, (lzma) => {
     lzma.setProperties(properties);
     lzma.resetState();
@@ -260,7 +260,7 @@ function decodeRaw(properties: number, packed: Buffer, windowSize: number, size:
 }
 
 /** A .lzma file. The size in its header is all ones where there is an end mark instead. */
-export function decodeLzmaFile(input: Reader, emit: Emit): void {
+export function decodeLzmaFile(input: ByteReader, emit: Sink): void {
   const header = input.take(14);
   input.skip(decodeRaw(header.readUInt8(0), input.peek(input.left), header.readUInt32LE(1), readU64(header, 5), emit));
 }

@@ -4,8 +4,8 @@ import { FormatError } from '../../base/errors.js';
 import { formatSize, KIB } from '../../base/units.js';
 
 /** The chunk is the decoder's own memory, and holds the data only during the call. */
-export type Emit = (chunk: Buffer) => void;
-export type Decoder = (input: Reader, emit: Emit) => void;
+export type Sink = (chunk: Buffer) => void;
+export type Decoder = (input: ByteReader, emit: Sink) => void;
 
 /** Data that is valid, but that we cannot unpack. */
 export class UnsupportedError extends FormatError {}
@@ -21,7 +21,7 @@ export const endsTooSoon = (): FormatError => new FormatError('unexpected end of
 export const tooLarge = (limit: number): FormatError => new FormatError(`it unpacks to more than ${formatSize(limit)}`);
 
 /** Reads bytes in order, through a buffer. */
-export class Reader {
+export class ByteReader {
   position = 0;
   private buffer: Buffer = Buffer.alloc(0);
   private bufferStart = 0;
@@ -77,7 +77,7 @@ export class Reader {
 }
 
 /** Passes over the frames of notes that zstd and lz4 both allow between frames of data. */
-export function skipSkippableFrames(input: Reader): void {
+export function skipSkippableFrames(input: ByteReader): void {
   while (input.left >= 8 && input.peek(4).readUInt32LE() >>> 4 === 0x184d2a5) {
     input.skip(4);
     input.skip(input.u32());

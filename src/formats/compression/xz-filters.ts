@@ -1,9 +1,9 @@
 // The filters that xz may put before LZMA2. The BCJ ones turn the absolute addresses of calls back into relative ones.
 import { FormatError } from '../../base/errors.js';
-import { type Emit, UnsupportedError } from './stream.js';
+import { type Sink, UnsupportedError } from './stream.js';
 
 export interface Filter {
-  write: Emit;
+  write: Sink;
   end(): void;
 }
 
@@ -130,7 +130,7 @@ const BRANCH_FILTERS: Record<number, [span: number, start: () => Convert]> = {
   11: [8, () => riscV],
 };
 
-function branchFilter(span: number, convert: Convert, firstAddress: number, emit: Emit): Filter {
+function branchFilter(span: number, convert: Convert, firstAddress: number, emit: Sink): Filter {
   let rest: Buffer = Buffer.alloc(0);
   let pc = firstAddress;
   return {
@@ -146,7 +146,7 @@ function branchFilter(span: number, convert: Convert, firstAddress: number, emit
   };
 }
 
-function deltaFilter(distance: number, emit: Emit): Filter {
+function deltaFilter(distance: number, emit: Sink): Filter {
   let before: Buffer = Buffer.alloc(distance);
   return {
     write(chunk) {
@@ -159,7 +159,7 @@ function deltaFilter(distance: number, emit: Emit): Filter {
   };
 }
 
-export function createFilter(id: number, properties: Buffer, emit: Emit): Filter {
+export function createFilter(id: number, properties: Buffer, emit: Sink): Filter {
   if (id === DELTA && properties.length === 1) return deltaFilter(properties.readUInt8() + 1, emit);
   const [span, start] = BRANCH_FILTERS[id] ?? [];
   if (!span || !start) throw new UnsupportedError(`it uses the unknown filter ${id}`);

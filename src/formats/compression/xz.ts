@@ -7,7 +7,7 @@ import { alignUp } from '../../base/ranges.js';
 import { pack } from '../integers.js';
 import { Crc64 } from './crc64.js';
 import { decodeLzma2 } from './lzma.js';
-import { type Emit, Reader, UnsupportedError } from './stream.js';
+import { ByteReader, type Sink, UnsupportedError } from './stream.js';
 import { createFilter, type Filter } from './xz-filters.js';
 
 export const XZ_MAGIC = 'fd377a585a00';
@@ -40,12 +40,12 @@ const CHECKS: Record<number, () => Check> = {
 
 const withCrc = (data: Buffer): Buffer => Buffer.concat([data, pack(4, crc32(data))]);
 
-function demand(input: Reader, expected: Buffer, what: string): void {
+function demand(input: ByteReader, expected: Buffer, what: string): void {
   if (!input.take(expected.length).equals(expected)) throw new FormatError(`${what} is wrong`);
 }
 
 /** Seven bits a byte, lowest first. */
-function readNumber(input: Reader): number {
+function readNumber(input: ByteReader): number {
   for (let value = 0, scale = 1; scale < 2 ** 63; scale *= 128) {
     const byte = input.byte();
     value += (byte & 0x7f) * scale;
@@ -65,10 +65,10 @@ interface BlockHeader {
   readonly windowSize: number;
 }
 
-function readBlockHeader(input: Reader): BlockHeader {
+function readBlockHeader(input: ByteReader): BlockHeader {
   const raw = input.take(4 * (input.peek(1)[0] ?? 1));
   demand(input, pack(4, crc32(raw)), "a block's header");
-  const fields = new Reader(Bytes.of(raw.subarray(1)));
+  const fields = new ByteReader(Bytes.of(raw.subarray(1)));
   const flags = fields.byte();
   const packedSize = flags & HAS_PACKED_SIZE ? readNumber(fields) : undefined;
   const size = flags & HAS_SIZE ? readNumber(fields) : undefined;
@@ -83,12 +83,12 @@ function readBlockHeader(input: Reader): BlockHeader {
 }
 
 /** Returns the block's record in the index. */
-function decodeBlock(input: Reader, check: Check, emit: Emit): number[] {
+function decodeBlock(input: ByteReader, check: Check, emit: Sink): number[] {
   const blockStart = input.position;
   const header = readBlockHeader(input);
   const dataStart = input.position;
   let size = 0;
-  const deliver: Emit = (chunk) => {
+  const deliver: Sink = (chunk) => {
     size += chunk.length;
     check.update(chunk);
     emit(chunk);
@@ -108,7 +108,7 @@ function decodeBlock(input: Reader, check: Check, emit: Emit): number[] {
   return [...encodeNumber(dataStart - blockStart + packedSize + sum.length), ...encodeNumber(size)];
 }
 
-export function decodeXzStream(input: Reader, emit: Emit): void {
+export function decodeXzStream(input: ByteReader, emit: Sink): void {
   demand(input, Buffer.from(XZ_MAGIC, 'hex'), `the start of a stream at byte ${input.position}`);
   const flags = input.take(2);
   demand(input, pack(4, crc32(flags)), 'its header');

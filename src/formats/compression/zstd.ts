@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { FormatError } from '../../base/errors.js';
 import { GIB, KIB, MIB } from '../../base/units.js';
-import { type Emit, endsTooSoon, type Reader, requireLater, UnsupportedError } from './stream.js';
+import { type ByteReader, endsTooSoon, requireLater, type Sink, UnsupportedError } from './stream.js';
 
 export const ZSTD_MAGIC = '28b52ffd';
 
@@ -51,7 +51,7 @@ function liftWindowLimit({ memory }: Library, context: number): void {
 }
 
 /** `space` holds the library's two buffer descriptors, each of an address, a size and a position, and the buffers. */
-function decodeFrame(library: Library, context: number, space: number, input: Reader, emit: Emit): void {
+function decodeFrame(library: Library, context: number, space: number, input: ByteReader, emit: Sink): void {
   const [source, target] = [space + 24, space + 24 + CHUNK];
   const [, , , , flags = 0, window = 0] = input.peek(6);
   // A narrower window than the frame asks for will do, unless a match really reaches further.
@@ -88,7 +88,7 @@ function decodeFrame(library: Library, context: number, space: number, input: Re
   }
 }
 
-export function decodeZstdFrame(input: Reader, emit: Emit): void {
+export function decodeZstdFrame(input: ByteReader, emit: Sink): void {
   const library = idle ?? load();
   idle = undefined;
   const context = library.ZSTD_createDCtx();

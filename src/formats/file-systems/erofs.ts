@@ -8,9 +8,9 @@ import { readU64 } from '../integers.js';
 import { compressedFile } from './erofs-compressed.js';
 import {
   checkedSize,
-  type DirectoryEntry,
   type FileSystemFormat,
   type Inode,
+  type NamedInode,
   type Reader,
   typeAndMode,
 } from './file-system.js';
@@ -37,7 +37,7 @@ interface StoredInode {
   readonly end: number;
 }
 
-function* entriesOf(data: Buffer, blockSize: number, open: (nid: number) => Inode): Generator<DirectoryEntry> {
+function* entriesOf(data: Buffer, blockSize: number, open: (nid: number) => Inode): Generator<NamedInode> {
   for (let start = 0; start < data.length; start += blockSize) {
     const block = data.subarray(start, start + blockSize);
     const names = block.readUInt16LE(8);
@@ -80,7 +80,7 @@ class Erofs {
     const stored = this.storedInode(nid);
     const content = (): Buffer =>
       stored.size === 0 ? Buffer.alloc(0) : this.dataOf(stored, true)(0, checkedSize(stored.size));
-    const entries = (): Iterable<DirectoryEntry> => entriesOf(content(), this.blockSize, (child) => this.inode(child));
+    const entries = (): Iterable<NamedInode> => entriesOf(content(), this.blockSize, (child) => this.inode(child));
     return { ...typeAndMode(stored.mode), size: stored.size, content, entries };
   }
 

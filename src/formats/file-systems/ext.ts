@@ -6,9 +6,9 @@ import { readUuid } from '../guid.js';
 import { isPowerOfTwo } from '../integers.js';
 import {
   checkedSize,
-  type DirectoryEntry,
   type FileSystemFormat,
   type Inode,
+  type NamedInode,
   type Reader,
   typeAndMode,
 } from './file-system.js';
@@ -96,7 +96,7 @@ class Ext {
       return this.blocksOf(blockMapOf(raw), (flags & EXTENTS_FL) !== 0, checkedSize(size));
     };
     // An inline directory starts with its parent's number.
-    const entries = (): Iterable<DirectoryEntry> => this.entries(content().subarray(flags & INLINE_DATA_FL ? 4 : 0));
+    const entries = (): Iterable<NamedInode> => this.entries(content().subarray(flags & INLINE_DATA_FL ? 4 : 0));
     return { type, mode, size, content, entries, ignoresCase: (flags & CASEFOLD_FL) !== 0 };
   }
 
@@ -163,7 +163,7 @@ class Ext {
   }
 
   /** A plain scan, which also works on indexed directories. */
-  private *entries(data: Buffer): Generator<DirectoryEntry> {
+  private *entries(data: Buffer): Generator<NamedInode> {
     for (let at = 0; at < data.length; ) {
       const number = data.readUInt32LE(at);
       const stored = data.readUInt16LE(at + 4);

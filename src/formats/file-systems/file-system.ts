@@ -23,11 +23,11 @@ export interface Inode {
   /** A file's data, or a link's target. */
   content(): Buffer;
   /** What a directory holds. `.` and `..` may be among it. */
-  entries(): Iterable<DirectoryEntry>;
+  entries(): Iterable<NamedInode>;
   readonly ignoresCase?: boolean;
 }
 
-export interface DirectoryEntry {
+export interface NamedInode {
   readonly name: string;
   open(): Inode;
 }

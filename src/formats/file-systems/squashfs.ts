@@ -6,7 +6,7 @@ import { decompress } from '../compression/index.js';
 import { decodeLz4Block } from '../compression/lz4.js';
 import { decodeLzoBlock } from '../compression/lzo.js';
 import { readU64 } from '../integers.js';
-import { checkedSize, type DirectoryEntry, type FileSystemFormat, type Inode, type Reader } from './file-system.js';
+import { checkedSize, type FileSystemFormat, type Inode, type NamedInode, type Reader } from './file-system.js';
 
 const METADATA_SIZE = 8192;
 const METADATA_STORED = 0x8000;
@@ -137,7 +137,7 @@ class SquashFs {
     return { ...bare, type: 'other' };
   }
 
-  private *entries(position: number, offset: number, size: number): Generator<DirectoryEntry> {
+  private *entries(position: number, offset: number, size: number): Generator<NamedInode> {
     if (size <= 0) return;
     const next = this.cursor(readU64(this.superblock, 72) + position, offset);
     for (let left = size; left > 0; left -= 12) {

@@ -1,10 +1,10 @@
 // The checks by which SWUpdate decides that a bundle is meant for this device. Each throws a CommandFailure.
 import { parseInput } from '../../base/errors.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import { type Bundle, SIGNATURE_NAME } from './bundle.js';
-import { compareVersions } from './component-versions.js';
+import { compareComponentVersions } from './component-versions.js';
 import type { DeviceFacts } from './device-facts.js';
-import type { Entry } from './entry.js';
+import type { DescriptionEntry } from './entry.js';
 import { needsData } from './handler-names.js';
 import type { Remarks } from './remarks.js';
 import { whyBroken, whyUntrusted } from './signature.js';
@@ -51,9 +51,9 @@ export function checkSignature(bundle: Bundle, facts: DeviceFacts, remarks: Rema
 }
 
 /** A hash of zeros is how SWUpdate itself writes "none". */
-export const hasHash = ({ sha256 = '' }: Entry): boolean => /[^0]/.test(sha256);
+export const hasHash = ({ sha256 = '' }: DescriptionEntry): boolean => /[^0]/.test(sha256);
 
-export function checkHashes(entries: readonly Entry[], signed: boolean, remarks: Remarks): void {
+export function checkHashes(entries: readonly DescriptionEntry[], signed: boolean, remarks: Remarks): void {
   const bare = entries.find((entry) => needsData(entry) && !hasHash(entry));
   if (signed && bare)
     throw new CommandFailure(
@@ -66,8 +66,8 @@ export function checkHashes(entries: readonly Entry[], signed: boolean, remarks:
 /** Against the limits in swupdate.cfg. */
 export function checkRelease(release: string, { settings }: DeviceFacts): void {
   const refuses = {
-    'no-downgrading': (limit: string) => compareVersions(release, limit) < 0,
-    'max-version': (limit: string) => compareVersions(release, limit) > 0,
+    'no-downgrading': (limit: string) => compareComponentVersions(release, limit) < 0,
+    'max-version': (limit: string) => compareComponentVersions(release, limit) > 0,
     'no-reinstalling': (limit: string) => release === limit,
   };
   for (const [key, test] of Object.entries(refuses)) {

@@ -4,14 +4,14 @@ import { FormatError, tryParse } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { splitWords } from '../../base/shell-words.js';
 import { isDelta } from '../../formats/rdiff.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import { type Bundle, type BundleMember, groupsIn, SIGNATURE_NAME } from './bundle.js';
 import { groupOf, textOf } from './description.js';
-import type { Entry } from './entry.js';
+import type { DescriptionEntry } from './entry.js';
 import { isSet, type Job } from './handlers.js';
 import type { Plan } from './plan.js';
 import { type Remarks, scriptNotRun } from './remarks.js';
-import type { Artifact, BootEnv, Placement, ReadEnv, Script, Update } from './update.js';
+import type { Artifact, BootEnv, BundleScript, Placement, ReadEnv, Update } from './update.js';
 import { has, type SwUpdateVersion } from './versions.js';
 
 const SHELL = /^(?!#!)|^#![ \t]*\S*\/(env[ \t]+|busybox[ \t]+)?(ba|da|a)?sh\b/;
@@ -25,7 +25,7 @@ interface Content {
   readonly problem: string | undefined;
 }
 
-function hashProblem({ sha256: wanted }: Entry, { name, sha256 }: BundleMember): string | undefined {
+function hashProblem({ sha256: wanted }: DescriptionEntry, { name, sha256 }: BundleMember): string | undefined {
   return wanted && wanted !== sha256
     ? `the sha256 of ${name} is ${sha256}, but sw-description says ${wanted}`
     : undefined;
@@ -70,7 +70,7 @@ class Joiner {
   }
 
   /** A member goes to the last entry that names it: straight to its handler, or into a temporary file. */
-  private arrivalOf(member: BundleMember, artifacts: ReadonlyMap<Entry, Artifact>): Artifact {
+  private arrivalOf(member: BundleMember, artifacts: ReadonlyMap<DescriptionEntry, Artifact>): Artifact {
     const { name, data, truncated } = member;
     const users = [this.plan.entries, this.plan.scripts]
       .map((entries) => entries.filter(({ filename }) => filename === name))
@@ -109,7 +109,7 @@ class Joiner {
     return [...groupsIn(this.bundle.description['1.7'])].some((group) => group.get('filename') === name);
   }
 
-  private contentOf(entry: Entry): Content {
+  private contentOf(entry: DescriptionEntry): Content {
     const { filename, compressed } = entry;
     const member = this.memberOf(filename);
     if (!member) return { data: Bytes.zeros(0), problem: entry.type === 'dummy' ? undefined : 'a filename is empty' };
@@ -132,7 +132,7 @@ class Joiner {
     return { data, problem };
   }
 
-  private artifactOf(entry: Entry): Artifact {
+  private artifactOf(entry: DescriptionEntry): Artifact {
     const { filename, name, version, type } = entry;
     const { data, problem } = this.contentOf(entry);
     const streamed = entry['installed-directly'];
@@ -153,7 +153,7 @@ class Joiner {
   }
 
   /** Lines of NAME=VALUE. */
-  private variablesIn(entry: Entry, data: Bytes): BootEnv {
+  private variablesIn(entry: DescriptionEntry, data: Bytes): BootEnv {
     const text = data.slice(0, LIMITS.smallFileBytes).read().toString();
     const taken = isSet(entry, 'nooverride') ? this.plan.bootenv.map(([key]) => key) : [];
     const lines = text.split(/\r*\n/).filter((line) => line !== '' && !line.startsWith('#'));
@@ -165,7 +165,7 @@ class Joiner {
   }
 
   /** Or why SWUpdate cannot unpack it; undefined for one that we do not run. */
-  private scriptOf(entry: Entry): Script | string | undefined {
+  private scriptOf(entry: DescriptionEntry): BundleScript | string | undefined {
     const { filename, type } = entry;
     if (filename && !this.memberOf(filename)) return `it lacks the script ${filename}, which sw-description lists`;
     const { data, problem } = this.contentOf(entry);

@@ -31,7 +31,7 @@ function asSemantic(version: string): Key | undefined {
 }
 
 /** Negative if `left` is lower. Both are read in the first way that fits both, and as plain text at last. */
-export function compareVersions(left: string, right: string): number {
+export function compareComponentVersions(left: string, right: string): number {
   for (const read of [asNumbers, asSemantic]) {
     const [a, b] = [read(left), read(right)];
     if (a && b) return compareKeys(a, b);

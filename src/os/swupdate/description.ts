@@ -2,7 +2,7 @@
 import { NotModelledError } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import type { ConfigGroup, ConfigValue } from '../../formats/libconfig.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import { CRASHED } from './update.js';
 import { DEFAULT_VERSION, has, type SwUpdateVersion } from './versions.js';
 

@@ -1,7 +1,7 @@
 // One entry of `images`, `files`, `scripts` or `partitions`, as SWUpdate reads it: what has the wrong type is ignored.
 import { suggest } from '../../base/text.js';
 import type { ConfigGroup, ConfigValue } from '../../formats/libconfig.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import { groupOf } from './description.js';
 import type { Remarks } from './remarks.js';
 import { COMPRESSIONS, has, type SwUpdateVersion } from './versions.js';
@@ -28,7 +28,7 @@ const KEYS: readonly string[] = [...TEXTS, ...FLAGS, ...OTHER_KEYS, ...IDLE_KEYS
 export type Section = 'images' | 'files' | 'scripts' | 'partitions';
 
 /** An absent string is empty. */
-export interface Entry
+export interface DescriptionEntry
   extends Readonly<Record<(typeof TEXTS)[number], string> & Record<(typeof FLAGS)[number], boolean>> {
   readonly section: Section;
   readonly sha256: string | undefined;
@@ -135,7 +135,7 @@ export function readEntry(
   group: ConfigGroup,
   version: SwUpdateVersion,
   remarks: Remarks,
-): Entry | undefined {
+): DescriptionEntry | undefined {
   const filename = group.get('filename');
   const owner = typeof filename === 'string' ? ` of ${filename}` : ` in ${section}`;
   const reader = new SettingReader((key) => group.get(key), owner, version, remarks);
@@ -144,14 +144,17 @@ export function readEntry(
     remarks.warn(`SWUpdate skips an entry of ${section} that has no filename.`);
     return undefined;
   }
-  const texts = Object.fromEntries(TEXTS.map((key) => [key, reader.text(key)])) as Pick<Entry, (typeof TEXTS)[number]>;
+  const texts = Object.fromEntries(TEXTS.map((key) => [key, reader.text(key)])) as Pick<
+    DescriptionEntry,
+    (typeof TEXTS)[number]
+  >;
   const flags = Object.fromEntries(FLAGS.map((key) => [key, reader.flag(key) ?? false]));
   const [size, cipher] = [group.get('size'), group.get('encrypted')];
   const functions = ['preinstall', 'postinstall'].filter((key) => group.has(key));
   if (!has(version, 'entryHooks')) for (const key of functions.splice(0)) reader.drop(key, 'it came in 2026.05');
   return {
     ...texts,
-    ...(flags as Pick<Entry, (typeof FLAGS)[number]>),
+    ...(flags as Pick<DescriptionEntry, (typeof FLAGS)[number]>),
     section,
     type: texts.type || defaultType(section, texts),
     sha256: reader.hash(),

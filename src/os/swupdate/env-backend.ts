@@ -1,6 +1,7 @@
 // How SWUpdate's EFI Boot Guard backend turns the variables that it sets into calls of libebgenv.
-import { CommandFailure } from '../command.js';
-import type { LibEbgEnv } from '../libebgenv.js';
+
+import type { LibEbgEnv } from '../libebgenv/libebgenv.js';
+import { CommandFailure } from '../tools/command.js';
 import { has, type SwUpdateVersion } from './versions.js';
 
 /** The state marker, and its values. Only the first character of a value counts. */

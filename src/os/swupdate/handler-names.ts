@@ -1,10 +1,10 @@
 // The handlers that SWUpdate can be built with, and in which sections each is allowed.
 import { suggest, unique } from '../../base/text.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import { type Bundle, groupsIn } from './bundle.js';
 import { textOf } from './description.js';
 import type { DeviceFacts } from './device-facts.js';
-import type { Entry, Section } from './entry.js';
+import type { DescriptionEntry, Section } from './entry.js';
 import type { Remarks } from './remarks.js';
 
 const words = (text: string): string[] => text.split(/\s+/);
@@ -33,10 +33,14 @@ export const unknownHandlersOf = ({ description }: Bundle): string[] =>
   );
 
 /** Whether the entry must have a hash, in a signed bundle. */
-export const needsData = ({ type }: Entry): boolean => !SCRIPTS_WITHOUT_DATA.includes(type);
+export const needsData = ({ type }: DescriptionEntry): boolean => !SCRIPTS_WITHOUT_DATA.includes(type);
 
 /** Throws a CommandFailure for a handler that the device lacks. A device can add its own, in Lua or as patches. */
-export function checkHandler({ section, type, filename, hook }: Entry, facts: DeviceFacts, remarks: Remarks): void {
+export function checkHandler(
+  { section, type, filename, hook }: DescriptionEntry,
+  facts: DeviceFacts,
+  remarks: Remarks,
+): void {
   if (ALLOWED[section].includes(type) || hook) return;
   if (type === '') throw new CommandFailure(`${filename} has neither a type nor a device`);
   if (isBuiltIn(type)) throw new CommandFailure(`the handler "${type}" of ${filename} is not allowed in ${section}`);

@@ -5,9 +5,9 @@ import { NotModelledError, parseInput } from '../../base/errors.js';
 import { FatVolume, splitPath } from '../../disk/fat/volume.js';
 import { type Place, samePlace } from '../../disk/partition-table.js';
 import { applyDelta, type Patched } from '../../formats/rdiff.js';
-import { CommandFailure } from '../command.js';
 import type { RootFiles } from '../systems/root-files.js';
-import type { Entry } from './entry.js';
+import { CommandFailure } from '../tools/command.js';
+import type { DescriptionEntry } from './entry.js';
 import { notInstalled, type Remarks } from './remarks.js';
 import { type Disks, isOtherStorage, lookUpDevice, openDevice } from './targets.js';
 import type { Placement } from './update.js';
@@ -33,7 +33,7 @@ export interface HandlerContext extends Disks, Remarks {
 }
 
 export interface Job {
-  readonly entry: Entry;
+  readonly entry: DescriptionEntry;
   /** Unpacked. */
   readonly data: Bytes;
   /** What the roundrobin handler has chosen in the place of the entry's own device, and the slot that it leaves. */
@@ -46,9 +46,10 @@ type Handler = (job: Job, context: HandlerContext) => Placement | undefined;
 export const noSlotFor = (kernelFile: string, known: readonly string[]): CommandFailure =>
   new CommandFailure(`the env's kernelfile "${kernelFile}" is none of ${known.join(', ')}, so there is no next slot`);
 
-export const isSet = ({ properties }: Entry, key: string): boolean => /^(true|TRUE)$/.test(properties[key] ?? '');
+export const isSet = ({ properties }: DescriptionEntry, key: string): boolean =>
+  /^(true|TRUE)$/.test(properties[key] ?? '');
 
-const refusal = ({ filename }: Entry, why: string): CommandFailure =>
+const refusal = ({ filename }: DescriptionEntry, why: string): CommandFailure =>
   new CommandFailure(`cannot install ${filename}: ${why}`);
 
 function deviceOf({ entry, target }: Job, context: HandlerContext): Place | undefined {
@@ -99,7 +100,7 @@ function patch({ entry, data }: Job, base: Bytes, room: number, context: Handler
 }
 
 /** A delta that is given beside an image is one from that image. On any other base it makes a damaged root. */
-function fitsBase({ filename }: Entry, base: Place, { running, realRoot, assume }: HandlerContext): boolean {
+function fitsBase({ filename }: DescriptionEntry, base: Place, { running, realRoot, assume }: HandlerContext): boolean {
   const { rootPlace, origin } = running;
   if (!rootPlace || !samePlace(rootPlace, base) || origin === 'image') return true;
   if (origin === 'generated' && !realRoot)

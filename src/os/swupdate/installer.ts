@@ -1,11 +1,11 @@
 // The order in which SWUpdate checks and writes things.
 import { alignDown } from '../../base/ranges.js';
 import { STRING_LENGTH } from '../../bootloader/env.js';
-import { CommandFailure, type CommandResult, toEightBit } from '../command.js';
-import type { Linux } from '../linux.js';
+import type { Linux } from '../linux/linux.js';
+import { CommandFailure, type CommandResult, toEightBit } from '../tools/command.js';
 import { type EnvBackend, STATE, STATES, TRANSACTION } from './env-backend.js';
 import type { Remarks } from './remarks.js';
-import { type Artifact, type BootEnv, KILLED, type Placement, type Script, type Update } from './update.js';
+import { type Artifact, type BootEnv, type BundleScript, KILLED, type Placement, type Update } from './update.js';
 import { has, type SwUpdateVersion } from './versions.js';
 import { writePlacement } from './writers.js';
 
@@ -16,7 +16,7 @@ export interface Installation extends Pick<Remarks, 'warn'> {
   /** Ends it half-way through the first write. */
   readonly killed: boolean;
   /** Undefined where we cannot run it. */
-  runScript(script: Script, args: readonly string[]): CommandResult | undefined;
+  runScript(script: BundleScript, args: readonly string[]): CommandResult | undefined;
   /** Each is told just before it happens. */
   onWrite(name: string, placement: Placement): void;
   onSet(key: string, value: string): void;
@@ -82,7 +82,7 @@ class Installer {
     if (this.update.stateMarker && state) ignoringFailure(() => backend.set(STATE, state));
   }
 
-  private runScripts(stage: string, ownType?: Script['type']): void {
+  private runScripts(stage: string, ownType?: BundleScript['type']): void {
     for (const script of this.update.scripts ?? []) {
       if (script.type !== 'shellscript' && script.type !== ownType) continue;
       const result = this.host.runScript(script, script.type === ownType ? script.args : [stage, ...script.args]);

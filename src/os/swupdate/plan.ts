@@ -3,13 +3,13 @@ import { getOrCreate } from '../../base/cache.js';
 import { FormatError, InputError } from '../../base/errors.js';
 import { suggest } from '../../base/text.js';
 import type { ConfigGroup } from '../../formats/libconfig.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import { checkHardware, checkHashes, checkRelease, checkSignature, hasHash } from './acceptance.js';
 import type { Bundle } from './bundle.js';
-import { compareVersions } from './component-versions.js';
+import { compareComponentVersions } from './component-versions.js';
 import { Description, groupOf, textOf } from './description.js';
 import type { DeviceFacts } from './device-facts.js';
-import { type Entry, readEntry, type Section, SettingReader } from './entry.js';
+import { type DescriptionEntry, readEntry, type Section, SettingReader } from './entry.js';
 import { checkHandler } from './handler-names.js';
 import { notInstalled, RemarkList, type Remarks, scriptNotRun } from './remarks.js';
 import type { BootEnv } from './update.js';
@@ -23,8 +23,8 @@ export interface Plan {
   readonly release: string;
   readonly hardware: readonly string[] | undefined;
   /** Images, then files: the order in which they are installed. */
-  readonly entries: readonly Entry[];
-  readonly scripts: readonly Entry[];
+  readonly entries: readonly DescriptionEntry[];
+  readonly scripts: readonly DescriptionEntry[];
   readonly bootenv: BootEnv;
   /** A file in `bootenv`, on which SWUpdate fails at the very end. */
   readonly bootenvFile: string | undefined;
@@ -103,7 +103,7 @@ class Planner {
     return revisions.filter(Boolean);
   }
 
-  private list(section: Section): Entry[] {
+  private list(section: Section): DescriptionEntry[] {
     return this.description
       .entries(section)
       .flatMap((group) => readEntry(section, group, this.version, this.remarks) ?? [])
@@ -114,7 +114,7 @@ class Planner {
       .map((entry) => (this.description.find('embedded-script') ? entry : { ...entry, hook: '' }));
   }
 
-  private isInstalled(entry: Entry): boolean {
+  private isInstalled(entry: DescriptionEntry): boolean {
     const { name, version, filename, 'install-if-different': ifDifferent, 'install-if-higher': ifHigher } = entry;
     if (!ifDifferent && !ifHigher) return false;
     if (!name || !version) {
@@ -129,7 +129,7 @@ class Planner {
       });
     }
     const match = this.facts.installed?.find(([known, installed]) => {
-      const order = compareVersions(version, installed);
+      const order = compareComponentVersions(version, installed);
       return known === name && (order === 0 || (order < 0 && ifHigher));
     });
     if (match) this.remarks.warn(`${filename} (${name} ${version}) is skipped: the device has ${match[1]}.`);
@@ -160,7 +160,7 @@ class Planner {
     return { bootenv: [...variables], bootenvFile };
   }
 
-  private assumeUnmodelled(partitions: readonly Entry[], entries: readonly Entry[]): void {
+  private assumeUnmodelled(partitions: readonly DescriptionEntry[], entries: readonly DescriptionEntry[]): void {
     const { description, remarks, version } = this;
     if (description.find('embedded-script') || entries.some(({ functions }) => functions.length > 0))
       remarks.assume(scriptNotRun('The embedded script, with its hooks,', 'Lua is not modelled'));

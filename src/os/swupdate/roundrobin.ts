@@ -3,9 +3,9 @@
 import { NotModelledError } from '../../base/errors.js';
 import { customLabel } from '../../disk/labels.js';
 import { type Place, samePlace } from '../../disk/partition-table.js';
-import { CommandFailure } from '../command.js';
 import { rootParameter } from '../systems/command-line.js';
-import type { Entry } from './entry.js';
+import { CommandFailure } from '../tools/command.js';
+import type { DescriptionEntry } from './entry.js';
 import { type HandlerContext, type Job, noSlotFor, runHandler } from './handlers.js';
 import { lookUpBareName, openDevice } from './targets.js';
 import type { BootEnv, Placement, ReadEnv } from './update.js';
@@ -66,7 +66,12 @@ function configuredRules(config: string, subtype: string, { running }: HandlerCo
 }
 
 /** The configuration that cip ships beside a description of this shape. */
-function usualRules(slots: readonly Slot[], subtype: string, { path }: Entry, context: HandlerContext): Rules {
+function usualRules(
+  slots: readonly Slot[],
+  subtype: string,
+  { path }: DescriptionEntry,
+  context: HandlerContext,
+): Rules {
   const byKernel = slots.some(({ key, device }) => key !== device && /[:\\.]/.test(key));
   const { commandLine } = context.running;
   return {
@@ -86,7 +91,7 @@ function usualRules(slots: readonly Slot[], subtype: string, { path }: Entry, co
 }
 
 /** `FILE@match@KEY=VALUE`, or `not_match`. */
-function checkConfigFile({ filename, properties }: Entry, context: HandlerContext): void {
+function checkConfigFile({ filename, properties }: DescriptionEntry, context: HandlerContext): void {
   const check = properties.configfilecheck;
   if (check === undefined) return;
   const [, path, relation, key = '', value] = /^([^@]+)@(match|not_match)@([^=]+)=(.*)$/.exec(check) ?? [];

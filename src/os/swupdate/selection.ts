@@ -2,11 +2,11 @@
 import { InputError } from '../../base/errors.js';
 import { splitPath } from '../../disk/fat/volume.js';
 import { type Place, samePlace } from '../../disk/partition-table.js';
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from '../tools/command.js';
 import type { Bundle } from './bundle.js';
 import { Description } from './description.js';
 import type { DeviceFacts } from './device-facts.js';
-import type { Entry } from './entry.js';
+import type { DescriptionEntry } from './entry.js';
 import type { HandlerContext } from './handlers.js';
 import { descriptionFor, readingOf } from './plan.js';
 import type { Remarks } from './remarks.js';
@@ -42,7 +42,7 @@ export function withBoard(bundle: Bundle, facts: DeviceFacts, remarks: Remarks):
   return { ...facts, board };
 }
 
-function harmOf({ type, device, path }: Entry, context: HandlerContext): number {
+function harmOf({ type, device, path }: DescriptionEntry, context: HandlerContext): number {
   const { kernel, rootPlace } = context.running;
   const place = lookUpDevice(context, device);
   const hits = (other: Place | undefined): boolean =>

@@ -4,12 +4,12 @@ import type { Bytes } from '../../base/bytes.js';
 import { FormatError, tryParse } from '../../base/errors.js';
 import { DerNode, TAG } from '../../formats/der.js';
 import {
+  certificateSubject,
   extensionOf,
   issued,
   parseCertificate,
   parseSigners,
   type SignedData,
-  subjectOf,
   verifies,
 } from '../../formats/pkcs7.js';
 import type { Remarks } from './remarks.js';
@@ -59,7 +59,7 @@ function mayIssue(certificate: X509Certificate): boolean {
 function misuseOf(certificate: X509Certificate, isSigner: boolean, settings: Settings): string | undefined {
   const purpose = settings['cert-purpose'] === 'codeSigning' ? 'codeSigning' : 'emailProtection';
   const purposes = extensionOf(certificate, EXTENDED_KEY_USAGE)?.children.map(({ oid }) => oid);
-  const name = `the certificate "${subjectOf(certificate)}"`;
+  const name = `the certificate "${certificateSubject(certificate)}"`;
   if (purposes ? !purposes.includes(PURPOSES[purpose]) : isSigner && purpose === 'codeSigning')
     return `${name} lacks the extended key usage ${purpose}`;
   if (!isSigner) return mayIssue(certificate) ? undefined : `${name} is no certificate authority`;
@@ -76,8 +76,8 @@ function distrustOf(
 ): string | undefined {
   const chain = chainOf(signer, store);
   if (!chain) {
-    const trusted = store.map((certificate) => `"${subjectOf(certificate)}"`).join(', ');
-    return `it is signed by "${subjectOf(signer.chain[0])}", whose chain ends at no self-signed certificate of the device's (${trusted})`;
+    const trusted = store.map((certificate) => `"${certificateSubject(certificate)}"`).join(', ');
+    return `it is signed by "${certificateSubject(signer.chain[0])}", whose chain ends at no self-signed certificate of the device's (${trusted})`;
   }
   const misuse = chain.map((link, index) => misuseOf(link, index === 0, settings)).find(Boolean);
   if (misuse) return misuse;
@@ -88,13 +88,13 @@ function distrustOf(
       message: "The device's clock is taken to agree with this computer's, and its SWUpdate to check dates.",
       fix: 'Sign with a certificate that is valid.',
     });
-    return `the certificate "${subjectOf(stale)}" is valid only from ${stale.validFrom} to ${stale.validTo}`;
+    return `the certificate "${certificateSubject(stale)}" is valid only from ${stale.validFrom} to ${stale.validTo}`;
   }
   const carried = chain.slice(1).find((link) => !store.includes(link));
   if (carried) {
     remarks.assume({
       code: 'certificate-chain',
-      message: `The device is taken to use "${subjectOf(carried)}" from the signature. Debian's build does not.`,
+      message: `The device is taken to use "${certificateSubject(carried)}" from the signature. Debian's build does not.`,
       fix: "Add that certificate to the device's file of certificates.",
     });
   }

@@ -3,9 +3,9 @@ import type { Assumption } from '../../base/assumption.js';
 import { NotModelledError } from '../../base/errors.js';
 import type { Disk } from '../../disk/disk.js';
 import type { Place } from '../../disk/partition-table.js';
-import { CommandFailure } from '../command.js';
-import { blockDevices, findDevice, findNamedPlace, parseDeviceName } from '../devices.js';
-import type { Linux } from '../linux.js';
+import { blockDevices, findDevice, findNamedPlace, parseDeviceName } from '../linux/devices.js';
+import type { Linux } from '../linux/linux.js';
+import { CommandFailure } from '../tools/command.js';
 
 /** Flash chips, an eMMC's boot areas and the like: no firmware that we model boots from them. */
 const OTHER_STORAGE = /^\/dev\/(null$|mtd|ubi|mmcblk\d+(boot|gp|rpmb)|tty|i2c|spi)/;

@@ -39,7 +39,7 @@ export interface Artifact {
   place(readEnv: ReadEnv): Placement | undefined;
 }
 
-export interface Script {
+export interface BundleScript {
   readonly name: string;
   readonly text: string;
   /** A `shellscript` runs at every stage, and is told which. */
@@ -53,7 +53,7 @@ export interface Update {
   readonly artifacts: readonly Artifact[];
   /** What shows once the stream has been read. */
   readonly problem?: string;
-  readonly scripts?: readonly Script[];
+  readonly scripts?: readonly BundleScript[];
   /** What shows when the scripts are unpacked, before any of them runs. */
   readonly scriptProblem?: string | undefined;
   readonly bootenv: BootEnv;

@@ -3,8 +3,8 @@ import { patch } from '../../disk/disk.js';
 import { FatEditor, FatError } from '../../disk/fat/editor.js';
 import { writeFile } from '../../disk/fat/files.js';
 import { splitPath } from '../../disk/fat/volume.js';
-import { CommandFailure } from '../command.js';
-import type { Linux } from '../linux.js';
+import type { Linux } from '../linux/linux.js';
+import { CommandFailure } from '../tools/command.js';
 import type { Placement } from './update.js';
 
 function writeImage(linux: Linux, { place, data, offset = 0 }: Placement): void {

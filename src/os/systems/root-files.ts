@@ -4,7 +4,7 @@ import { FormatError, InputError, NotModelledError } from '../../base/errors.js'
 import type { Place } from '../../disk/partition-table.js';
 import { type Inode, listDirectory, lookUp, readFile } from '../../formats/file-systems/file-system.js';
 import { mountFileSystem } from '../../formats/file-systems/index.js';
-import type { Linux } from '../linux.js';
+import type { Linux } from '../linux/linux.js';
 import { askImage, tryRead } from './root-image.js';
 
 export type FileStatus = Pick<Inode, 'type' | 'mode' | 'size'>;

@@ -6,10 +6,10 @@ import { SECOND } from '../../base/units.js';
 import { Disk } from '../../disk/disk.js';
 import { readGeometry } from '../../disk/fat/geometry.js';
 import { initialContents, type Place, readPartitionTable } from '../../disk/partition-table.js';
-import { blockDevices, findDevice, hasTag, parseDeviceName } from '../devices.js';
-import type { Linux } from '../linux.js';
-import type { Catalogue, KernelIdentity, RootIdentity } from './catalogue.js';
+import { blockDevices, findDevice, hasTag, parseDeviceName } from '../linux/devices.js';
+import type { Linux } from '../linux/linux.js';
 import { rootTypes, rootWait } from './command-line.js';
+import type { KernelIdentity, KnownSystems, RootIdentity } from './known-systems.js';
 import * as assumptions from './root-assumptions.js';
 import { checkVerity, readImageUuid, verityUuidAt } from './root-image.js';
 import { type RootRequest, requestInInitramfs, requestOnCommandLine } from './root-request.js';
@@ -60,7 +60,7 @@ export class RootSearch {
 
   constructor(
     private readonly linux: Linux,
-    private readonly catalogue: Catalogue,
+    private readonly knownSystems: KnownSystems,
     private readonly kernel: BootingKernel,
     private readonly assume: (assumption: Assumption) => void,
   ) {
@@ -90,17 +90,17 @@ export class RootSearch {
   private hasVerityTree(device: string): boolean {
     const name = parseDeviceName(device);
     const place = name && findDevice(this.places, name, this.kernel.home);
-    const root = place && this.catalogue.identifyRoot(place);
+    const root = place && this.knownSystems.identifyRoot(place);
     return root?.format !== undefined && root.verityUuid() !== undefined;
   }
 
   /** An image may hold just the boot partitions, or leave its roots for the factory to fill. */
   private carriesNoRoot(): boolean {
-    return this.candidates.every((place) => this.catalogue.identifyRoot(place).state === 'blank');
+    return this.candidates.every((place) => this.knownSystems.identifyRoot(place).state === 'blank');
   }
 
   private mount(place: Place, { uuid, verity }: RootRequest): RootChoice {
-    const identity = this.catalogue.identifyRoot(place);
+    const identity = this.knownSystems.identifyRoot(place);
     const { state, problem, format, generated } = identity;
     const name = (): string => this.linux.nameOf(place);
     const refuse = (why: string): RootChoice => panic(`its root in ${name()} does not mount: ${why}`);
@@ -121,7 +121,7 @@ export class RootSearch {
   }
 
   private byDevice(device: string, request: RootRequest): RootChoice {
-    const { catalogue, candidates, kernel } = this;
+    const { knownSystems, candidates, kernel } = this;
     const name = parseDeviceName(device);
     if (!name) return unidentified(assumptions.rootFormUnknown(device));
     const place = findDevice(this.places, name, kernel.home);
@@ -136,7 +136,7 @@ export class RootSearch {
           ),
         );
       const mayBeIt = (root: RootIdentity): boolean => root.generated || (isUnreadable(root) && !root.format);
-      if (!place && candidates.some((candidate) => mayBeIt(catalogue.identifyRoot(candidate))))
+      if (!place && candidates.some((candidate) => mayBeIt(knownSystems.identifyRoot(candidate))))
         return unidentified(assumptions.tagUnreadable(device));
     }
     const choice = place && this.mount(place, request);
@@ -160,10 +160,10 @@ export class RootSearch {
 
   /** The first file system with the UUID is taken, on whatever disk and however old. */
   private byUuid(uuid: string, request: RootRequest): RootChoice {
-    const { catalogue, candidates, kernel } = this;
+    const { knownSystems, candidates, kernel } = this;
     const { verity } = request;
     const place = candidates.find((candidate) => {
-      const root = catalogue.identifyRoot(candidate);
+      const root = knownSystems.identifyRoot(candidate);
       if (standsInFor(root, uuid)) return true;
       if (verity) return root.state !== 'blank' && verityUuidAt(candidate.region, verity) === uuid;
       return imageUuidIn(root) === uuid || root.verityUuid() === uuid;
@@ -179,14 +179,14 @@ export class RootSearch {
 
   /** A partition of the image that we cannot read, such as an encrypted one, is not the root where we know better. */
   private mayBeUnreadable(uuid: string): boolean {
-    const { catalogue, candidates, kernel } = this;
+    const { knownSystems, candidates, kernel } = this;
     const owners = candidates
-      .map((place) => catalogue.identifyRoot(place))
+      .map((place) => knownSystems.identifyRoot(place))
       .flatMap((root) => (isUnreadable(root) && root.stated.length === 0 && !root.verityUuid() ? root.owners : []));
     if (owners.some((owner) => owner !== FACTORY)) return true;
     const heldIt = (place: Place): boolean =>
       readImageUuid(new Disk('', initialContents(place), place.disk.sectorSize)) === uuid;
-    const usesFactoryRoot = (owner: string): boolean => owner === FACTORY || !catalogue.brings(owner, 'root');
+    const usesFactoryRoot = (owner: string): boolean => owner === FACTORY || !knownSystems.brings(owner, 'root');
     return owners.length > 0 && kernel.identity.owners.some(usesFactoryRoot) && !candidates.some(heldIt);
   }
 }

@@ -2,9 +2,9 @@
 import type { Assumption } from '../../base/assumption.js';
 import type { StartedKernel } from '../../firmware/boot-services.js';
 import { findSection } from '../../formats/pe.js';
-import type { Linux } from '../linux.js';
-import type { Catalogue, KernelIdentity } from './catalogue.js';
+import type { Linux } from '../linux/linux.js';
 import { panicTimeout } from './command-line.js';
+import type { KernelIdentity, KnownSystems } from './known-systems.js';
 import type { UnidentifiedRoot } from './root-assumptions.js';
 import { type RootFiles, rootFiles } from './root-files.js';
 import { initrdFiles, joinInitrds, requestInInitramfs } from './root-request.js';
@@ -39,13 +39,13 @@ export interface StartedSystem {
 
 /** Kernel and root may each belong to several systems, or come with only one of the two. */
 function pair(
-  catalogue: Catalogue,
+  knownSystems: KnownSystems,
   kernels: readonly string[],
   roots: readonly string[],
 ): { name: string; mismatch: boolean } {
   const common = kernels.find((name) => roots.includes(name));
-  const rootOnly = roots.find((name) => !catalogue.brings(name, 'kernel'));
-  const kernelOnly = kernels.find((name) => !catalogue.brings(name, 'root'));
+  const rootOnly = roots.find((name) => !knownSystems.brings(name, 'kernel'));
+  const kernelOnly = kernels.find((name) => !knownSystems.brings(name, 'root'));
   const name = common ?? rootOnly ?? kernelOnly;
   return { name: name ?? kernels[0] ?? FACTORY, mismatch: name === undefined && roots.length > 0 };
 }
@@ -53,7 +53,7 @@ function pair(
 /** An initrd that is a file of its own may be missing or half written, unlike one that is part of the kernel's image. */
 function findRoot(
   linux: Linux,
-  catalogue: Catalogue,
+  knownSystems: KnownSystems,
   { image, commandLine, initrdData }: StartedKernel,
   identity: KernelIdentity,
   assume: (assumption: Assumption) => void,
@@ -64,20 +64,20 @@ function findRoot(
   for (const { path, data } of files) {
     if (!data && !initrdData)
       return { kind: 'failed', ends: 'error', reason: `its initrd ${path} is missing`, after: 0 };
-    if (data && !catalogue.knowsFile(place, data) && requestInInitramfs(data) instanceof Error)
+    if (data && !knownSystems.knowsFile(place, data) && requestInInitramfs(data) instanceof Error)
       return panic(`its initrd ${path} is half written or damaged`);
   }
   const initramfs = identity.generated ? undefined : (initrdData ?? embedded ?? joinInitrds(files));
-  return new RootSearch(linux, catalogue, { identity, commandLine, initramfs, home: place.disk }, assume).select();
+  return new RootSearch(linux, knownSystems, { identity, commandLine, initramfs, home: place.disk }, assume).select();
 }
 
 export function startSystem(
   linux: Linux,
-  catalogue: Catalogue,
+  knownSystems: KnownSystems,
   kernel: StartedKernel,
   emit: (event: SystemEvent) => void,
 ): StartedSystem {
-  const kernelIdentity = catalogue.identifyKernel(kernel.image);
+  const kernelIdentity = knownSystems.identifyKernel(kernel.image);
   const { owners } = kernelIdentity;
   if (owners.length === 0) {
     emit({ type: 'system-started', system: null, ends: 'hang', reason: 'the kernel is half written or damaged' });
@@ -91,16 +91,16 @@ export function startSystem(
       panicTimeout: undefined,
     };
   }
-  const root = findRoot(linux, catalogue, kernel, kernelIdentity, (made) => emit({ type: 'assumption', ...made }));
+  const root = findRoot(linux, knownSystems, kernel, kernelIdentity, (made) => emit({ type: 'assumption', ...made }));
   const identity = root.kind === 'mounted' ? root.identity : undefined;
-  const { name, mismatch } = pair(catalogue, owners, identity?.owners ?? []);
+  const { name, mismatch } = pair(knownSystems, owners, identity?.owners ?? []);
   const rootOwner = identity?.owners.includes(name) ? name : identity?.owners[0];
   if (root.kind === 'unidentified') emit({ type: 'root-unidentified', ...root.assumption });
   if (root.kind === 'mounted' && mismatch) {
     emit({ type: 'root-mismatch', kernel: name, root: rootOwner ?? '', partition: linux.nameOf(root.place) });
   }
 
-  const system = catalogue.get(name);
+  const system = knownSystems.get(name);
   const failure = root.kind === 'failed' && system.boot === 'ok' ? root : undefined;
   const ends = failure?.ends ?? system.boot;
   emit({ type: 'system-started', system: name, ends, reason: failure?.reason ?? null });

@@ -5,7 +5,7 @@ import { BootEntries, entryName, hardDriveNodeOf } from '../../firmware/boot-ent
 import type { Platform } from '../../firmware/platform.js';
 import { connectVolumes } from '../../firmware/volume.js';
 import { LOAD_OPTION_ACTIVE, type LoadOption } from '../../formats/load-option.js';
-import { CommandFailure, type CommandResult, runCommand, toEightBit } from '../command.js';
+import { CommandFailure, type CommandResult, runCommand, toEightBit } from './command.js';
 import { describeTarget, parseEntryNumber } from './efibootmgr.js';
 
 /** FS0: is the firmware's first volume, and the one meant where none is named. */

@@ -6,9 +6,9 @@ import type { Platform } from '../../firmware/platform.js';
 import { linuxSetsVariables } from '../../firmware/profile.js';
 import { pack } from '../../formats/integers.js';
 import { describeHardDrive, LOAD_OPTION_ACTIVE, type LoadOption } from '../../formats/load-option.js';
-import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from '../command.js';
-import { findDevice, parseDeviceName } from '../devices.js';
-import type { Linux } from '../linux.js';
+import { findDevice, parseDeviceName } from '../linux/devices.js';
+import type { Linux } from '../linux/linux.js';
+import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from './command.js';
 import { type OptionSpec, readOptions } from './getopt.js';
 
 /** Each is `SHORT LONG`, with `=` if it takes a value. */

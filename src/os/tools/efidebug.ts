@@ -8,7 +8,7 @@ import type { Platform } from '../../firmware/platform.js';
 import { uBootHas } from '../../firmware/u-boot-releases.js';
 import { connectVolumes } from '../../firmware/volume.js';
 import { LOAD_OPTION_ACTIVE } from '../../formats/load-option.js';
-import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from '../command.js';
+import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from './command.js';
 import { describeTarget, parseEntryNumber } from './efibootmgr.js';
 import { findPartition } from './u-boot-commands.js';
 

@@ -6,7 +6,7 @@ import { isStandIn, readTree, tryOverlay } from '../../firmware/tree-fixups.js';
 import { LARGEST_TREE } from '../../firmware/tree-search.js';
 import type { UBootState } from '../../firmware/u-boot-state.js';
 import { headerProblem } from '../../formats/device-tree.js';
-import { CommandFailure, type CommandResult, runCommand } from '../command.js';
+import { CommandFailure, type CommandResult, runCommand } from './command.js';
 import { parseHex, stateFor } from './u-boot-commands.js';
 
 const PAGE = 4096;

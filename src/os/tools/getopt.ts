@@ -1,5 +1,5 @@
 // Command lines as GNU getopt_long reads them: `-uc`, `-r1`, `--rev=1`, and options after operands.
-import { CommandFailure } from '../command.js';
+import { CommandFailure } from './command.js';
 
 const EX_USAGE = 64;
 

@@ -16,7 +16,7 @@ import {
   TIME_BASED_AUTHENTICATION,
 } from '../../firmware/variables.js';
 import { GUID_PATTERN } from '../../formats/guid.js';
-import { CommandFailure, type CommandResult, runCommand, toEightBit } from '../command.js';
+import { CommandFailure, type CommandResult, runCommand, toEightBit } from './command.js';
 
 export function stateFor(command: string, platform: Platform): UBootState {
   if (platform.settings.profile.family === 'u-boot') return new UBootState(platform);

@@ -5,7 +5,7 @@ import type { DiskLayout } from '../../board/observe.js';
 import type { Boot } from '../../board/timeline.js';
 import { ENV_PROBLEMS } from '../../bootloader/config-partition.js';
 import type { EnvSummary } from '../../bootloader/events.js';
-import type { StepResult } from '../../scenario/run.js';
+import type { StepResult } from '../../scenario/running/run.js';
 import { explainBoot, headline } from '../explain.js';
 import { html, type Markup } from './markup.js';
 

@@ -1,5 +1,5 @@
-import { describeValue } from '../../scenario/describe.js';
-import type { ScenarioResult } from '../../scenario/run.js';
+import { describeValue } from '../../scenario/running/describe.js';
+import type { ScenarioResult } from '../../scenario/running/run.js';
 import { assumptionCards } from './assumptions.js';
 import { diskLayouts, timeline } from './device.js';
 import { frame } from './frame.js';

@@ -1,6 +1,6 @@
 import type { Comparison } from '../../analysis/crosscheck/crosscheck.js';
 import { lastEventOf } from '../../board/timeline.js';
-import { describeValue } from '../../scenario/describe.js';
+import { describeValue } from '../../scenario/running/describe.js';
 import { describeOutcome } from '../explain.js';
 import type { Page } from './page.js';
 

@@ -1,7 +1,7 @@
 import { unique } from '../../base/text.js';
 import type { Boot } from '../../board/timeline.js';
-import { describeValue } from '../../scenario/describe.js';
-import type { Failure, ScenarioResult } from '../../scenario/run.js';
+import { describeValue } from '../../scenario/running/describe.js';
+import type { Failure, ScenarioResult } from '../../scenario/running/run.js';
 import { explainEvent, headline, isCaveat, isTrouble } from '../explain.js';
 import { showAssumptions } from './assumptions.js';
 import { showBoot } from './boots.js';
@@ -9,7 +9,7 @@ import type { Page } from './page.js';
 
 const shown = (value: unknown): string => (value === null ? 'none' : describeValue(value));
 
-export const warningsOf = ({ warnings, steps }: Pick<ScenarioResult, 'warnings' | 'steps'>): string[] =>
+export const reportedWarnings = ({ warnings, steps }: Pick<ScenarioResult, 'warnings' | 'steps'>): string[] =>
   unique([
     ...warnings,
     ...steps.flatMap((step) => [
@@ -21,7 +21,7 @@ export const warningsOf = ({ warnings, steps }: Pick<ScenarioResult, 'warnings' 
 /** With the warnings of its steps and boots among its own, as every report lists them. */
 export const withAllWarnings = (result: ScenarioResult): ScenarioResult => ({
   ...result,
-  warnings: warningsOf(result),
+  warnings: reportedWarnings(result),
 });
 
 /** Expected and actual, and then the last boot: what went wrong in it, or with `verbose` all of every boot. */
@@ -65,7 +65,7 @@ export function showFailure(page: Page, { file, failure, steps }: ScenarioResult
 export function showScenario(page: Page, result: ScenarioResult, verbose = false): void {
   page.item(result.passed ? 'PASS' : 'FAIL', result.name, 0, result.passed ? 'good' : 'bad');
   showFailure(page, result, verbose);
-  for (const warning of warningsOf(result)) page.item('warning:', warning, 5, 'warn');
+  for (const warning of reportedWarnings(result)) page.item('warning:', warning, 5, 'warn');
   showAssumptions(page, result.assumptions, 5);
   if (!result.passed) page.blank();
 }

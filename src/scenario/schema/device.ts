@@ -3,7 +3,7 @@ import { LIMITS } from '../../base/limits.js';
 import { parseSize } from '../../base/units.js';
 import { SYSTEMD_BOOT_VERSIONS } from '../../board/systemd-boot-settings.js';
 import { LOADER_VERSIONS } from '../../bootloader/versions.js';
-import { TOOL_VERSIONS } from '../../os/tool-versions.js';
+import { TOOL_VERSIONS } from '../../os/libebgenv/tool-versions.js';
 import { disk, layout, sectorSize } from './disks.js';
 import { firmwareShape } from './firmware.js';
 import { userSpaceShape } from './scripts.js';

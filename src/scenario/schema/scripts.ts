@@ -12,4 +12,4 @@ export const userSpaceShape = {
     .describe('What other programs answer, by the start of their command line.'),
 };
 
-export const scriptStep = z.union([hostPath, map({ file: hostPath, args: z.array(text).optional() })]);
+export const scriptCall = z.union([hostPath, map({ file: hostPath, args: z.array(text).optional() })]);

@@ -7,7 +7,7 @@ import { KEY_VARIABLES } from '../../firmware/secure-boot.js';
 import { TOOL_NAMES, toolNameOf } from '../steps/tools.js';
 import { contentShape, hasOneSource, ONE_SOURCE } from './disks.js';
 import { expectation } from './expectation.js';
-import { scriptStep } from './scripts.js';
+import { scriptCall } from './scripts.js';
 import { duration, flag, hostPath, integer, keys, map, name, oneOf, signed, text, uint32 } from './values.js';
 
 const BARE_STEPS = ['power-on', 'power-off', 'reboot', 'power-cycle', 'confirm', 'acknowledge'] as const;
@@ -89,7 +89,7 @@ const actions = {
   wait: duration,
   install: z.union([name, install]),
   run: commandLine,
-  script: scriptStep,
+  script: scriptCall,
   remove: devicePath,
   write: map({ file: devicePath, ...contentShape }).refine(hasOneSource, ONE_SOURCE),
   damage: z.union([text, damage]),

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { z } from 'zod';
 import { InputError } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import { mapPaths } from '../host-path.js';
+import { mapPaths } from '../loading/host-path.js';
 
 export type KeyPath = readonly PropertyKey[];
 type Issue = z.core.$ZodIssue;

@@ -4,7 +4,7 @@ import { LIMITS } from '../../base/limits.js';
 import { suggest } from '../../base/text.js';
 import { DAY, parseDuration, parseSize } from '../../base/units.js';
 import { GUID_PATTERN } from '../../formats/guid.js';
-import { type HostPath, toKeyReference } from '../host-path.js';
+import { type HostPath, toKeyReference } from '../loading/host-path.js';
 
 /** A map that knows all of its keys, so that a typo is an error with a suggestion. */
 export const map = <Shape extends z.ZodRawShape>(shape: Shape) =>

@@ -1,6 +1,6 @@
 import type { Board } from '../../board/board.js';
 import type { Device, DeviceState } from '../../device/device.js';
-import type { ContentContext } from '../contents.js';
+import type { ContentContext } from '../assembly/contents.js';
 import type { Scenario } from '../scenario.js';
 
 export interface StepContext extends ContentContext {

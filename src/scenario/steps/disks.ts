@@ -4,9 +4,9 @@ import { suggest } from '../../base/text.js';
 import { type Disk, patch, type Region } from '../../disk/disk.js';
 import { ATTR_DIRECTORY } from '../../disk/fat/directory.js';
 import { splitPath } from '../../disk/fat/volume.js';
-import { CommandFailure } from '../../os/command.js';
-import { splitDevicePath } from '../../os/devices.js';
-import { contentBytes } from '../contents.js';
+import { splitDevicePath } from '../../os/linux/devices.js';
+import { CommandFailure } from '../../os/tools/command.js';
+import { contentBytes } from '../assembly/contents.js';
 import type { Step } from '../schema/steps.js';
 import type { StepContext } from './context.js';
 
@@ -14,7 +14,7 @@ import type { StepContext } from './context.js';
 const DISK_GUID_OFFSET = 56;
 
 export function writeStep({ file, ...content }: NonNullable<Step['write']>, context: StepContext): void {
-  const { board, catalogue } = context;
+  const { board, knownSystems } = context;
   const data = contentBytes(content, context);
   if (!data) {
     board.files.edit(file, (editor, path) => {
@@ -23,7 +23,7 @@ export function writeStep({ file, ...content }: NonNullable<Step['write']>, cont
     });
     return;
   }
-  if (content.from || content.hex) catalogue.addFile(data);
+  if (content.from || content.hex) knownSystems.addFile(data);
   board.files.write(file, data);
 }
 

@@ -16,11 +16,11 @@ import { authenticodeHash } from '../../formats/authenticode.js';
 import { buildCapsule } from '../../formats/capsule.js';
 import { SIGNATURE_TYPES, type SignatureEntry } from '../../formats/signature-list.js';
 import { testKey } from '../../formats/test-keys.js';
-import { CommandFailure } from '../../os/command.js';
-import { signerOf } from '../contents.js';
-import { CAPSULE_TEST_KEY } from '../firmware.js';
-import { HASH_PREFIX, isHostPath, type KeyReference, listOf } from '../host-path.js';
-import { firstTestKey, readKey } from '../keys.js';
+import { CommandFailure } from '../../os/tools/command.js';
+import { signerOf } from '../assembly/contents.js';
+import { CAPSULE_TEST_KEY } from '../assembly/firmware.js';
+import { firstTestKey, readKey } from '../assembly/keys.js';
+import { HASH_PREFIX, isHostPath, type KeyReference, listOf } from '../loading/host-path.js';
 import type { Step } from '../schema/steps.js';
 import type { StepContext } from './context.js';
 

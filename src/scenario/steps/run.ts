@@ -1,6 +1,6 @@
 import { parseInput } from '../../base/errors.js';
 import { splitWords } from '../../base/shell-words.js';
-import type { CommandResult } from '../../os/command.js';
+import type { CommandResult } from '../../os/tools/command.js';
 import { expandVariables } from '../../os/tools/u-boot-commands.js';
 import { requireState, type StepContext } from './context.js';
 import { TOOLS, type Tool, toolNameOf, U_BOOT_COMMANDS } from './tools.js';

@@ -1,10 +1,10 @@
 import { advanceScript, resultOf } from '../../board/scripts.js';
-import type { CommandResult } from '../../os/command.js';
+import type { CommandResult } from '../../os/tools/command.js';
 import { schemeOf } from '../../schemes/index.js';
 import { ScriptState } from '../../shell/script-state.js';
-import { isHostPath } from '../host-path.js';
+import { readScript } from '../assembly/user-space.js';
+import { isHostPath } from '../loading/host-path.js';
 import type { Step } from '../schema/steps.js';
-import { readScript } from '../user-space.js';
 import { requireState, type StepContext } from './context.js';
 
 /** As a shell reports a program that was killed. */
@@ -22,7 +22,7 @@ export function scriptStep(given: NonNullable<Step['script']>, context: StepCont
       if (stop.kind !== 'exit') device.signal(stop.kind);
       return resultOf(stop.outcome);
     }
-    device.signal('touch');
+    device.signal('intervene');
     device.wait(stop.milliseconds);
     if (device.state !== 'running' || device.lastBoot !== boot)
       return resultOf({ exit: KILLED, stdout: '', stderr: `${script.name}: the system went down while it slept\n` });

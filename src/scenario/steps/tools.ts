@@ -2,8 +2,8 @@
 
 import type { Board } from '../../board/board.js';
 import type { Device, DeviceState } from '../../device/device.js';
-import { type CommandResult, runCommand } from '../../os/command.js';
 import { bcfg } from '../../os/tools/bcfg.js';
+import { type CommandResult, runCommand } from '../../os/tools/command.js';
 import { efibootmgr } from '../../os/tools/efibootmgr.js';
 import { efidebug } from '../../os/tools/efidebug.js';
 import { fdt } from '../../os/tools/fdt.js';

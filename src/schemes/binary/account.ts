@@ -3,7 +3,7 @@ import { LIMITS } from '../../base/limits.js';
 import { count } from '../../base/text.js';
 import type { LoaderEvent } from '../../bootloader/events.js';
 import type { Refusal } from '../../firmware/status.js';
-import type { Ending, Remark } from '../../uefi/firmware.js';
+import type { ProgramEnd, Remark } from '../../uefi/firmware-calls.js';
 import type { Milestone } from './milestone.js';
 
 export const changeEvent = (what: string, refusal: Refusal | undefined): LoaderEvent => ({
@@ -31,7 +31,7 @@ export const remarkEvent = (what: Remark, guid: string): LoaderEvent =>
 const stopped = (what: string): LoaderEvent => ({ type: 'program-stopped', message: `The program ${what}.` });
 
 /** For the endings after which the firmware goes on, or the machine resets or stands still. */
-export function conclude(ending: Ending): [Exclude<Milestone, { kind: 'start' }>, ...LoaderEvent[]] {
+export function conclude(ending: ProgramEnd): [Exclude<Milestone, { kind: 'start' }>, ...LoaderEvent[]] {
   switch (ending.kind) {
     case 'returned':
       return [

@@ -22,7 +22,7 @@ export interface Result {
   readonly volatile: ReadonlyMap<string, Variable>;
 }
 
-export const resultOf = (milestone: Milestone, services: BootServices, { disks, variables }: Board): Result => ({
+export const resultAt = (milestone: Milestone, services: BootServices, { disks, variables }: Board): Result => ({
   milestone,
   watchdog: services.watchdog?.seconds,
   initrd: services.initrd,

@@ -7,7 +7,7 @@ import type { BootServices, Exit } from '../../firmware/boot-services.js';
 import { WatchdogExpired } from '../../firmware/session.js';
 import { EndlessDirectory } from '../../firmware/volume.js';
 import type { BootScheme } from '../scheme.js';
-import { type Milestone, type Result, resultOf } from './milestone.js';
+import { type Milestone, type Result, resultAt } from './milestone.js';
 
 /** Returns the function that brings back the disks, the variables, the write log and the firmware's memory. */
 export function snapshot(board: Board, services: BootServices): () => void {
@@ -48,17 +48,17 @@ export function rehearse(
   services.emit = emit;
   services.startImage = (image, loadOptions) => {
     const exit = pending.shift();
-    if (!exit) throw new Reached(resultOf({ kind: 'start', image, loadOptions }, services, board));
+    if (!exit) throw new Reached(resultAt({ kind: 'start', image, loadOptions }, services, board));
     events.length = 0;
     return exit;
   };
   try {
     const exit = scheme.run({ ...context, services, emit }, board);
-    return exit.kind === 'kernel' ? undefined : { result: resultOf(exit, services, board), events };
+    return exit.kind === 'kernel' ? undefined : { result: resultAt(exit, services, board), events };
   } catch (error) {
     if (error instanceof Reached) return { result: error.result, events };
     const interruption = interruptionOf(error);
-    if (interruption) return { result: resultOf(interruption, services, board), events };
+    if (interruption) return { result: resultAt(interruption, services, board), events };
     if (error instanceof NotModelledError) return undefined;
     throw error;
   }

@@ -7,9 +7,9 @@ import type { StubContext } from '../../bootloader/stubs.js';
 import type { Exit } from '../../firmware/boot-services.js';
 import type { LoadedImage } from '../../firmware/load-image.js';
 import type { Refusal, Status } from '../../firmware/status.js';
-import type { Handover, Remark } from '../../uefi/firmware.js';
+import type { Handover, Remark } from '../../uefi/firmware-calls.js';
 import { Front, type Observer } from '../../uefi/front.js';
-import { Runs, type Step } from '../../uefi/runs.js';
+import { type NextMove, Runs } from '../../uefi/runs.js';
 import type { BootScheme } from '../scheme.js';
 import { ABSENT_PROTOCOL, changeEvent, conclude, remarkEvent } from './account.js';
 import {
@@ -17,7 +17,7 @@ import {
   describeMilestone,
   differencesOf,
   type Milestone,
-  resultOf,
+  resultAt,
   sameDisks,
   sameMilestone,
 } from './milestone.js';
@@ -41,7 +41,7 @@ const ACCOUNTED = new Set(['watchdog-set', 'watchdog-unsupported', 'load-failed'
 
 const runsBySettings = new WeakMap<LoaderSettings, Runs>();
 /** A step follows from all that the firmware has answered, and a port asks for nothing else. */
-const explanations = new WeakMap<Step, Explanation | null>();
+const explanations = new WeakMap<NextMove, Explanation | null>();
 
 /** Each device has its own, since their explanations depend on its settings. */
 export const runsOf = ({ spec }: Board): Runs => getOrCreate(runsBySettings, spec.loader, () => new Runs());
@@ -58,7 +58,7 @@ class BinaryRun implements Observer {
   private account: LoaderEvent[] = [];
   private readonly note = (event: LoaderEvent): void => void this.account.push(event);
   private readonly returns: Exit[] = [];
-  private step: Step | undefined;
+  private step: NextMove | undefined;
   private inChild = false;
 
   constructor(
@@ -160,13 +160,13 @@ class BinaryRun implements Observer {
   }
 
   private reach(milestone: Milestone): void {
-    this.report(getOrCreate(explanations, this.step as Step, () => this.explain(milestone)));
+    this.report(getOrCreate(explanations, this.step as NextMove, () => this.explain(milestone)));
   }
 
   private explain(milestone: Milestone): Explanation | null {
     const { context, board, scheme, returns } = this;
     if (!scheme) return null;
-    const binary = resultOf(milestone, context.services, board);
+    const binary = resultAt(milestone, context.services, board);
     const resume = snapshot(board, context.services);
     this.rewind();
     const { volatile } = board.variables;

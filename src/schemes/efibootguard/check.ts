@@ -2,7 +2,7 @@
 import type { Board } from '../../board/board.js';
 import type { InspectionFinding } from '../../board/inspection-finding.js';
 import { type Boot, lastEventOf } from '../../board/timeline.js';
-import { readEnvFile, summarise } from '../../bootloader/config-partition.js';
+import { readEnvFile, summariseEnv } from '../../bootloader/config-partition.js';
 import { findConfigPartitions, orderVolumes } from '../../bootloader/loader.js';
 import { DEFAULT_LOADER, type LoaderVersion, loaderTraits } from '../../bootloader/versions.js';
 import { connectVolumes } from '../../firmware/volume.js';
@@ -21,7 +21,7 @@ export function checkAsLoader(board: Board, boot: Boot): InspectionFinding[] {
   const volumes = orderVolumes(all, own, loaderTraits((started?.version ?? DEFAULT_LOADER) as LoaderVersion));
   const configs = findConfigPartitions(volumes, own, build, () => {}).map(({ volume, file }) => ({
     volume,
-    env: summarise(volume.ref, readEnvFile(volume.fat, file, build.userSize)),
+    env: summariseEnv(volume.ref, readEnvFile(volume.fat, file, build.userSize)),
   }));
   return [...checkEnvs({ board, volumes, own }, configs)];
 }

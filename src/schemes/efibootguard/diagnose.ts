@@ -27,7 +27,7 @@ function findHalfWritten(board: Board, envs: readonly EnvSummary[]): string | un
   const { linux, spec } = board;
   const places = linux.places();
   const roots = places.filter(({ region }) => !readGeometry(region));
-  const root = roots.find((place) => spec.catalogue?.identifyRoot(place).state === 'damaged');
+  const root = roots.find((place) => spec.knownSystems?.identifyRoot(place).state === 'damaged');
   if (root) return `the root in ${linux.nameOf(root)}`;
   for (const { kernel } of envs) {
     const wanted = parseKernelPath(kernel);

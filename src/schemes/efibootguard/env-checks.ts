@@ -8,8 +8,8 @@ import type { EnvSummary } from '../../bootloader/events.js';
 import { select } from '../../bootloader/selection.js';
 import { ATTR_READ_ONLY } from '../../disk/fat/directory.js';
 import type { Volume } from '../../firmware/volume.js';
-import { readAsTools } from '../../os/env-access.js';
-import { whyToolsOverlook } from '../../os/env-files.js';
+import { readAsTools } from '../../os/libebgenv/env-access.js';
+import { whyToolsOverlook } from '../../os/libebgenv/env-files.js';
 import { checkKernel, checkWatchdog, type LoaderView } from './kernel-checks.js';
 
 const LARGEST_ENV = 32 << 20;

@@ -7,9 +7,8 @@ import { runScript } from '../../board/scripts.js';
 import { bootedEnv } from '../../board/timeline.js';
 import type { Disk } from '../../disk/disk.js';
 import { samePlace } from '../../disk/partition-table.js';
-import { CommandFailure, type CommandResult, runCommand } from '../../os/command.js';
-import { blockDevices, findDevice, parseDeviceName } from '../../os/devices.js';
-import { LibEbgEnv } from '../../os/libebgenv.js';
+import { LibEbgEnv } from '../../os/libebgenv/libebgenv.js';
+import { blockDevices, findDevice, parseDeviceName } from '../../os/linux/devices.js';
 import type { Bundle } from '../../os/swupdate/bundle.js';
 import { updateFromBundle } from '../../os/swupdate/bundle-update.js';
 import {
@@ -27,13 +26,14 @@ import { type Plan, readingOf } from '../../os/swupdate/plan.js';
 import { type Remarks, scriptNotRun } from '../../os/swupdate/remarks.js';
 import { roundrobin } from '../../os/swupdate/roundrobin.js';
 import { chooseSelection, withBoard } from '../../os/swupdate/selection.js';
-import { CRASHED, KILLED, type Placement, type Script, type Update } from '../../os/swupdate/update.js';
+import { type BundleScript, CRASHED, KILLED, type Placement, type Update } from '../../os/swupdate/update.js';
 import { DEFAULT_VERSION, type SwUpdateVersion } from '../../os/swupdate/versions.js';
 import { rootParameter } from '../../os/systems/command-line.js';
 import { generatedUpdate } from '../../os/systems/generated-update.js';
 import type { RootFiles } from '../../os/systems/root-files.js';
 import { deriveSlots, type Slot } from '../../os/systems/slots.js';
 import { FACTORY, type System } from '../../os/systems/system.js';
+import { CommandFailure, type CommandResult, runCommand } from '../../os/tools/command.js';
 import type { InstallRequest } from '../scheme.js';
 import { tools } from './tools.js';
 
@@ -66,12 +66,12 @@ function daemonOf(board: Board, version = DEFAULT_VERSION): EnvBackend {
   return board.swupdate;
 }
 
-function originOf({ session, catalogue }: Board, { bundle }: System): RunningParts['origin'] {
+function originOf({ session, knownSystems }: Board, { bundle }: System): RunningParts['origin'] {
   const { root, rootOwner = FACTORY } = session?.started ?? {};
   if (root?.generated) return 'generated';
   return rootOwner === FACTORY
     ? 'image'
-    : catalogue.get(rootOwner).bundle === bundle
+    : knownSystems.get(rootOwner).bundle === bundle
       ? 'this bundle'
       : 'another bundle';
 }
@@ -94,7 +94,7 @@ function contextOf(board: Board, system: System, remarks: Remarks): HandlerConte
       rootPlace: started?.root?.place ?? (named && findDevice(blockDevices(linux), named, home)),
     },
     realRoot: realRootOf(board),
-    adopt: (data) => board.catalogue.addComputed(system.name, data),
+    adopt: (data) => board.knownSystems.addComputed(system.name, data),
   };
 }
 
@@ -132,11 +132,11 @@ function standInUpdate(board: Board, system: System, request: InstallRequest, co
   return generatedUpdate(system, slots, running, options, context);
 }
 
-const guardOf = ({ 'pre-install': file }: DeviceUpdateOptions): Script[] =>
+const guardOf = ({ 'pre-install': file }: DeviceUpdateOptions): BundleScript[] =>
   file ? [{ name: basename(file.hostPath), text: readHostFile(file), type: 'preinstall', args: [] }] : [];
 
 /** A script that we cannot follow to its end leaves the device as it found it. */
-function tryScript(board: Board, { name, text }: Script, args: readonly string[]): CommandResult | undefined {
+function tryScript(board: Board, { name, text }: BundleScript, args: readonly string[]): CommandResult | undefined {
   try {
     return board.attempt(() => runScript(board, { name, text, args }, tools));
   } catch (error) {
@@ -149,7 +149,7 @@ function tryScript(board: Board, { name, text }: Script, args: readonly string[]
 }
 
 export function installSystem(board: Board, request: InstallRequest, trace = newTrace()): CommandResult {
-  const system = board.catalogue.get(request.system);
+  const system = board.knownSystems.get(request.system);
   const { bundle } = system;
   if (bundle && (request['installed-directly'] !== undefined || (request.fault && request.fault !== 'killed'))) {
     throw new InputError(

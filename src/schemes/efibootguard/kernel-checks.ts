@@ -8,7 +8,7 @@ import { startKernel } from '../../bootloader/programs.js';
 import { recognise } from '../../bootloader/recognise.js';
 import type { Execute } from '../../firmware/boot-services.js';
 import { asPe, type LoadedImage, loadImage } from '../../firmware/load-image.js';
-import { Session } from '../../firmware/session.js';
+import { FirmwareSession } from '../../firmware/session.js';
 import { isRefusal, type Refusal } from '../../firmware/status.js';
 import type { Volume } from '../../firmware/volume.js';
 import { type SystemEvent, startSystem } from '../../os/systems/start.js';
@@ -86,8 +86,9 @@ function* checkStart({ board }: LoaderView, env: EnvSummary, image: LoadedImage)
   const emit = (event: LoaderEvent | SystemEvent): void => void events.push(event);
   const execute: Execute = (image, loadOptions, services) =>
     startKernel({ image, loadOptions, services, emit }, program);
-  const exit = new Session(board, 1, execute, emit).startImage(image, env.args);
-  if (exit.kind === 'kernel' && board.spec.catalogue) startSystem(board.linux, board.spec.catalogue, exit.kernel, emit);
+  const exit = new FirmwareSession(board, 1, execute, emit).startImage(image, env.args);
+  if (exit.kind === 'kernel' && board.spec.knownSystems)
+    startSystem(board.linux, board.spec.knownSystems, exit.kernel, emit);
   const kernel = `The kernel of the env in ${env.volume.label}`;
   for (const event of events) {
     if (event.type === 'start-failed') {

@@ -3,8 +3,8 @@
 import { envsOf } from '../../board/observe.js';
 import { describeEnvState } from '../../bootloader/config-partition.js';
 import { recognise } from '../../bootloader/recognise.js';
-import { peekEnvs } from '../../os/env-files.js';
-import { globalStateOf } from '../../os/libebgenv.js';
+import { peekEnvs } from '../../os/libebgenv/env-files.js';
+import { globalStateOf } from '../../os/libebgenv/libebgenv.js';
 import type { BootScheme } from '../scheme.js';
 import { advice } from './advice.js';
 import { checkAsLoader } from './check.js';

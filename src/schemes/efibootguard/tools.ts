@@ -2,11 +2,11 @@
 import type { Board } from '../../board/board.js';
 import type { Tools } from '../../board/scripts.js';
 import { type Env, USTATE } from '../../bootloader/env.js';
-import type { CommandResult } from '../../os/command.js';
-import { peekEnvs } from '../../os/env-files.js';
-import { type FindEnvFiles, globalStateOf } from '../../os/libebgenv.js';
-import { bgPrintenv } from '../../os/tools/bg-printenv.js';
-import { bgSetenv } from '../../os/tools/bg-setenv.js';
+import { bgPrintenv } from '../../os/libebgenv/bg-printenv.js';
+import { bgSetenv } from '../../os/libebgenv/bg-setenv.js';
+import { peekEnvs } from '../../os/libebgenv/env-files.js';
+import { type FindEnvFiles, globalStateOf } from '../../os/libebgenv/libebgenv.js';
+import type { CommandResult } from '../../os/tools/command.js';
 
 /**
  * A confirmation is known by its effect, whatever was typed: the state is OK afterwards, and either an env became OK or

@@ -7,7 +7,7 @@ import { GLOBAL_VARIABLE } from '../../firmware/variables.js';
 import type { Volume } from '../../firmware/volume.js';
 import { findSection } from '../../formats/pe.js';
 import type { Config } from './config.js';
-import { type LoaderView, listFolder } from './entries.js';
+import { type EntryScope, listFolder } from './entries.js';
 import { lowerCase } from './text.js';
 
 const BOOT_TO_FW_UI = 1;
@@ -17,7 +17,7 @@ export type AutomaticItem = { readonly id: string; readonly counter: undefined }
   | { readonly action: 'firmware-setup' | 'power-off' | 'reboot' | 'enrol-keys' }
 );
 
-function otherLoaders({ own, volumes, path, arch }: LoaderView): AutomaticItem[] {
+function otherLoaders({ own, volumes, path, arch }: EntryScope): AutomaticItem[] {
   const item = (id: string, candidates: readonly Volume[], program: string): AutomaticItem[] => {
     const volume = candidates.find((candidate) => candidate.open(program));
     return volume ? [{ id, counter: undefined, action: 'start', volume, path: program }] : [];
@@ -40,7 +40,7 @@ function otherLoaders({ own, volumes, path, arch }: LoaderView): AutomaticItem[]
   ];
 }
 
-export function automaticItems(view: LoaderView, config: Config, services: BootServices): AutomaticItem[] {
+export function automaticItems(view: EntryScope, config: Config, services: BootServices): AutomaticItem[] {
   const firstByte = (name: string): number => services.getVariable(name, GLOBAL_VARIABLE)?.[0] ?? 0;
   const hasSetup =
     config.flag('auto-firmware') !== false && (firstByte('OsIndicationsSupported') & BOOT_TO_FW_UI) !== 0;

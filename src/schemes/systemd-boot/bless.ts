@@ -2,7 +2,7 @@
 import { NotModelledError } from '../../base/errors.js';
 import type { Board } from '../../board/board.js';
 import { splitPath } from '../../disk/fat/volume.js';
-import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/command.js';
+import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/tools/command.js';
 import { parseCounter } from './counter.js';
 import { searchedVolumes } from './entries.js';
 import { loaderVariable, renameMounted, requireView } from './mounted.js';

@@ -4,7 +4,7 @@ import { LOADER_GUID } from '../../bootloader/loader-interface.js';
 import { choose } from './choice.js';
 import { readConfig } from './config.js';
 import { withoutCounter } from './counter.js';
-import { type Entry, type LoaderView, listEntries } from './entries.js';
+import { type EntryScope, type LoaderEntry, listEntries } from './entries.js';
 import { loaderVariable, requireView } from './mounted.js';
 import { sortEntries } from './order.js';
 import { lowerCase } from './text.js';
@@ -21,7 +21,7 @@ const AUTOMATIC_TITLES: Readonly<Record<string, string>> = {
 const ENTRIES_VARIABLE = `/sys/firmware/efi/efivars/LoaderEntries-${LOADER_GUID.toLowerCase()}`;
 
 /** A title that several entries share gets their versions, then their machine ids, then their ids. */
-function titlesOf(entries: readonly Entry[]): string[] {
+function titlesOf(entries: readonly LoaderEntry[]): string[] {
   let titles = entries.map(({ title, id }) => title ?? id);
   for (const key of ['version', 'machineId', 'id'] as const) {
     titles = titles.map((title, index, all) => {
@@ -32,7 +32,7 @@ function titlesOf(entries: readonly Entry[]): string[] {
   return titles;
 }
 
-function rowsOf(entry: Entry, title: string, { own }: LoaderView): Row[] {
+function rowsOf(entry: LoaderEntry, title: string, { own }: EntryScope): Row[] {
   const { volume, program, counter, name } = entry;
   const file = (path: string): string =>
     `${path.replaceAll('\\', '/')}${volume.open(path) ? '' : ' (No such file or directory)'}`;

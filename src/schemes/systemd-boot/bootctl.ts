@@ -3,7 +3,7 @@ import { NotModelledError } from '../../base/errors.js';
 import type { Board } from '../../board/board.js';
 import { encodeLoaderText, LOADER_GUID } from '../../bootloader/loader-interface.js';
 import { linuxSetsVariables } from '../../firmware/profile.js';
-import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from '../../os/command.js';
+import { CommandFailure, type CommandResult, type Output, runCommand, toEightBit } from '../../os/tools/command.js';
 import { listBootEntries } from './bootctl-list.js';
 import { SAVED } from './config.js';
 import { loaderVariable } from './mounted.js';

@@ -5,7 +5,7 @@ import { type Boot, lastEventOf } from '../../board/timeline.js';
 import type { Volume } from '../../firmware/volume.js';
 import { LOADER_CONF, readConfig } from './config.js';
 import { isBad, withoutCounter } from './counter.js';
-import { type Entry, type IgnoredFile, type LoaderView, listEntries } from './entries.js';
+import { type EntryScope, type IgnoredFile, type LoaderEntry, listEntries } from './entries.js';
 import { nameEntry } from './explain.js';
 import { countTry } from './loader.js';
 import { loaderVariable, mountedView } from './mounted.js';
@@ -45,7 +45,7 @@ function checkIgnored(file: IgnoredFile): InspectionFinding {
     : (file.name.startsWith('.') ? info : warning)('entry-ignored', message, 'Correct the file, or delete it.');
 }
 
-function* checkCounter(board: Board, entry: Entry, { traits }: LoaderView): Generator<InspectionFinding> {
+function* checkCounter(board: Board, entry: LoaderEntry, { traits }: EntryScope): Generator<InspectionFinding> {
   if (!entry.counter || isBad(entry) || entry.profile) return;
   const restore = board.snapshot();
   const refusal = countTry(entry, entry.counter, traits);
@@ -62,7 +62,7 @@ function* checkCounter(board: Board, entry: Entry, { traits }: LoaderView): Gene
   }
 }
 
-function* checkFallback(entries: readonly Entry[], sound: readonly Entry[]): Generator<InspectionFinding> {
+function* checkFallback(entries: readonly LoaderEntry[], sound: readonly LoaderEntry[]): Generator<InspectionFinding> {
   if (entries.length === 0) {
     yield error(
       'no-entries',
@@ -108,7 +108,10 @@ function* checkUpdates(board: Board): Generator<InspectionFinding> {
     );
 }
 
-function* checkFirmware({ settings: { profile } }: Board, entries: readonly Entry[]): Generator<InspectionFinding> {
+function* checkFirmware(
+  { settings: { profile } }: Board,
+  entries: readonly LoaderEntry[],
+): Generator<InspectionFinding> {
   if ((!profile.renamesFiles || !profile.fatWrites) && entries.every((entry) => !entry.counter || isBad(entry))) {
     const message =
       "This firmware cannot rename files, so an update's counter will never move, and nothing is rolled back.";

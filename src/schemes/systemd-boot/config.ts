@@ -1,6 +1,6 @@
 // loader.conf, and the stored variables that override it.
 import { isDirectory } from '../../disk/fat/volume.js';
-import type { LoaderView } from './entries.js';
+import type { EntryScope } from './entries.js';
 import { lowerCase, parseSettings, readText, type Setting, toEfiPath } from './text.js';
 import type { Traits } from './versions.js';
 
@@ -42,13 +42,13 @@ function parseTimeout(text: string | undefined, traits: Traits): number | undefi
   return /^\d+$/.test(text ?? '') && Number(text) <= LONGEST_TIMEOUT ? Number(text) : undefined;
 }
 
-function readSettings({ own }: LoaderView): Setting[] {
+function readSettings({ own }: EntryScope): Setting[] {
   const file = own.open(toEfiPath(LOADER_CONF));
   const content = file && !isDirectory(file) ? own.fat.read(file) : undefined;
   return content && content.problem !== 'broken' ? parseSettings(readText(content.data, 'loader.conf')) : [];
 }
 
-export function readConfig(view: LoaderView, variable: ReadVariable): Config {
+export function readConfig(view: EntryScope, variable: ReadVariable): Config {
   const { traits } = view;
   const settings = readSettings(view);
   /** A line that cannot be parsed leaves the earlier value. */

@@ -20,7 +20,7 @@ export const ENTRY_TYPES = [
 type EntryType = (typeof ENTRY_TYPES)[number];
 
 /** The loader, and what it can see. */
-export interface LoaderView {
+export interface EntryScope {
   readonly own: Volume;
   /** The loader's own file. */
   readonly path: string;
@@ -38,7 +38,7 @@ export interface EntryFile {
   readonly counter: CountedName | undefined;
 }
 
-export interface Entry extends EntryFile, Definition {
+export interface LoaderEntry extends EntryFile, Definition {
   readonly id: string;
   readonly fileId: string;
 }
@@ -47,17 +47,17 @@ export interface IgnoredFile extends EntryFile {
   readonly reason: string;
   readonly lacksProgram: boolean;
   /** What it describes all the same. */
-  readonly entry: Entry | undefined;
+  readonly entry: LoaderEntry | undefined;
 }
 
 export interface Listing {
   /** In the loader's order. */
-  readonly entries: readonly Entry[];
+  readonly entries: readonly LoaderEntry[];
   readonly ignored: readonly IgnoredFile[];
 }
 
 /** The loader's own, and the first XBOOTLDR partition of the same GPT. */
-export function searchedVolumes({ own, volumes }: LoaderView): Volume[] {
+export function searchedVolumes({ own, volumes }: EntryScope): Volume[] {
   const { disk } = own.place;
   const first = readPartitionTable(disk).partitions.find(({ type }) => type === PARTITION_TYPES.xbootldr.gpt);
   const extended =
@@ -75,7 +75,7 @@ const definitions = new ContentCache<Definitions>();
 function definitionsOf(
   { volume, file, name, ref }: EntryFile,
   type: EntryType,
-  { arch, traits }: LoaderView,
+  { arch, traits }: EntryScope,
 ): Definitions {
   if (name.startsWith('.')) return noEntries('its name starts with a dot');
   if ((traits.hasUkiKey ? lowerCase(name) : name).startsWith('auto-')) return noEntries('its name starts with "auto-"');
@@ -87,14 +87,14 @@ function definitionsOf(
   );
 }
 
-export function entryOf(found: EntryFile, definition: Definition, { idOmitsCounter }: Traits): Entry {
+export function entryOf(found: EntryFile, definition: Definition, { idOmitsCounter }: Traits): LoaderEntry {
   const fileId = idOmitsCounter && found.counter ? withoutCounter(found.name) : lowerCase(found.name);
   const id = definition.profile ? `${fileId}@${lowerCase(definition.profile.name)}` : fileId;
   return { ...definition, ...found, id, fileId };
 }
 
-export function listEntries(view: LoaderView): Listing {
-  const entries: Entry[] = [];
+export function listEntries(view: EntryScope): Listing {
+  const entries: LoaderEntry[] = [];
   const ignored: IgnoredFile[] = [];
   const consider = (found: EntryFile, type: EntryType): void => {
     const defined = definitionsOf(found, type, view);

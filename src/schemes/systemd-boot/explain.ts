@@ -5,7 +5,7 @@ import type { AutomaticItem } from './automatic.js';
 import { type Choice, describePattern, picks } from './choice.js';
 import type { Config } from './config.js';
 import { describeCounter, isBad } from './counter.js';
-import { type Entry, type EntryFile, type Listing, type LoaderView, listFolder } from './entries.js';
+import { type EntryFile, type EntryScope, type Listing, type LoaderEntry, listFolder } from './entries.js';
 import { whyLater } from './order.js';
 import { lowerCase } from './text.js';
 import type { Release } from './versions.js';
@@ -14,14 +14,14 @@ const VERSION_SOURCES = { option: 'as given', binary: 'read from the binary', de
 
 export const nameEntry = ({ name, volume }: EntryFile): string => `${name} in ${volume.ref.label}`;
 
-export function explainStart({ own: { ref }, path }: LoaderView, { version, versionFrom }: Release): EntryEvent {
+export function explainStart({ own: { ref }, path }: EntryScope, { version, versionFrom }: Release): EntryEvent {
   const message = `systemd-boot ${version} (${VERSION_SOURCES[versionFrom]}) starts from ${ref.label} on disk ${ref.disk}.`;
   return { type: 'loader-started', version, versionFrom, volume: ref, path, message };
 }
 
 /** What the loader may do besides choosing an entry. */
-export function* assumptionsOf(
-  view: LoaderView,
+export function* loaderAssumptions(
+  view: EntryScope,
   release: Release,
   config: Config,
   automatic: readonly AutomaticItem[],
@@ -56,18 +56,18 @@ export function* assumptionsOf(
   }
 }
 
-function verdictOn(entry: Entry, { chosen, pattern }: Choice<Entry | AutomaticItem>): string {
+function verdictOn(entry: LoaderEntry, { chosen, pattern }: Choice<LoaderEntry | AutomaticItem>): string {
   if (entry === chosen) {
     const cause = pattern ? `it is the first that ${describePattern(pattern)} matches` : 'it comes first';
     return isBad(entry) ? `taken all the same: ${pattern ? cause : 'no entry has any'}` : `taken: ${cause}`;
   }
   if (pattern && !picks(pattern, entry)) return `passed over: ${describePattern(pattern)} does not pick it`;
-  return `passed over: ${whyLater(chosen as Entry, entry)}`;
+  return `passed over: ${whyLater(chosen as LoaderEntry, entry)}`;
 }
 
 export function* explainChoice(
   { entries, ignored }: Listing,
-  choice: Choice<Entry | AutomaticItem>,
+  choice: Choice<LoaderEntry | AutomaticItem>,
 ): Generator<EntryEvent> {
   for (const file of ignored)
     yield {

@@ -10,8 +10,8 @@ import { type AutomaticItem, automaticItems } from './automatic.js';
 import { choose } from './choice.js';
 import { type Config, readConfig } from './config.js';
 import { type CountedName, nameAfterTry } from './counter.js';
-import { type Entry, type LoaderView, listEntries } from './entries.js';
-import { assumptionsOf, explainChoice, explainStart, nameEntry } from './explain.js';
+import { type EntryScope, type LoaderEntry, listEntries } from './entries.js';
+import { explainChoice, explainStart, loaderAssumptions, nameEntry } from './explain.js';
 import { type Startable, startableOf, startProgram } from './start.js';
 import { toEfiPath } from './text.js';
 import { type Release, releaseOf, type Traits } from './versions.js';
@@ -23,13 +23,17 @@ const PAUSE_BEFORE_REBOOT = 5;
 const BOOT_WATCHDOG = 300;
 
 /** Renames the entry's file, or says why that cannot be done. */
-export const countTry = ({ volume, file, program }: Entry, counter: CountedName, traits: Traits): string | undefined =>
+export const countTry = (
+  { volume, file, program }: LoaderEntry,
+  counter: CountedName,
+  traits: Traits,
+): string | undefined =>
   traits.hasUkiKey && program?.key === 'efi'
     ? 'this version does not count entries with "efi"'
     : volume.rename(file, nameAfterTry(counter))?.reason;
 
 class Loader {
-  private readonly view: LoaderView;
+  private readonly view: EntryScope;
   private readonly config: Config;
 
   constructor(
@@ -60,7 +64,7 @@ class Loader {
     const automatic = automaticItems(view, config, services);
     const items = [...listing.entries, ...automatic];
     const choice = choose(items, config.patterns);
-    for (const event of [...assumptionsOf(view, release, config, automatic), ...explainChoice(listing, choice)])
+    for (const event of [...loaderAssumptions(view, release, config, automatic), ...explainChoice(listing, choice)])
       emit(event);
     if (listing.entries.length === 0) emit({ type: 'no-entries', message: 'The loader finds no entry.' });
     const { chosen } = choice;
@@ -77,7 +81,7 @@ class Loader {
     return 'action' in chosen ? this.takeAutomatic(chosen) : this.takeEntry(chosen);
   }
 
-  private takeEntry(entry: Entry): Exit {
+  private takeEntry(entry: LoaderEntry): Exit {
     const name = this.count(entry);
     const exit = this.start(entry.id, startableOf(entry, this.view.traits, name), nameEntry(entry));
     const { rebootOnError } = this.config;
@@ -107,7 +111,7 @@ class Loader {
   }
 
   /** Uses up a try before anything is loaded. Returns the name that the file has afterwards. */
-  private count(entry: Entry): string {
+  private count(entry: LoaderEntry): string {
     const { counter, ref } = entry;
     if (!counter) return entry.name;
     const name = nameAfterTry(counter);
@@ -182,5 +186,5 @@ class Loader {
   }
 }
 
-export const runLoader = (context: StubContext, board: Board): Exit =>
+export const runSystemdBoot = (context: StubContext, board: Board): Exit =>
   new Loader(context, releaseOf(board, context.image.pe)).run();

@@ -12,9 +12,9 @@ import { type Place, placesOf } from '../../disk/partition-table.js';
 import type { Purpose } from '../../disk/write-log.js';
 import { Volume } from '../../firmware/volume.js';
 import type { PeImage } from '../../formats/pe.js';
-import { CommandFailure } from '../../os/command.js';
+import { CommandFailure } from '../../os/tools/command.js';
 import { type InstalledProgram, installedProgram } from '../installed.js';
-import { type Entry, identityOf, type Listing, type LoaderView, listEntries } from './entries.js';
+import { type EntryScope, identityOf, type Listing, type LoaderEntry, listEntries } from './entries.js';
 import { releaseOf } from './versions.js';
 
 export const isSystemdBoot = (pe: PeImage): boolean => recognise(pe).kind === 'systemd-boot';
@@ -31,7 +31,7 @@ function viewOf(
   home: Home | null,
   places: Place[],
   open: (place: Place) => FatVolume | undefined,
-): LoaderView | undefined {
+): EntryScope | undefined {
   const { profile, arch } = board.settings;
   const volumes = places.flatMap((place) => {
     const fat = !home || place.disk.index === home.disk ? open(place) : undefined;
@@ -45,21 +45,21 @@ function viewOf(
 }
 
 /** Around the loader that started this system, or else the one that the device came with. */
-export function mountedView(board: Board, boot = board.session && board.timeline?.lastBoot): LoaderView | undefined {
+export function mountedView(board: Board, boot = board.session && board.timeline?.lastBoot): EntryScope | undefined {
   const started = lastEventOf(boot, 'loader-started');
   const home = started ? { ...started.volume, path: started.path } : installedLoader(board.spec);
   return viewOf(board, home, board.linux.places(), (place) => board.linux.volume(place));
 }
 
 /** On copies of the disks as they were given to us. */
-export function initialView(board: Board): LoaderView | undefined {
+export function initialView(board: Board): EntryScope | undefined {
   const places = board.spec.disks.flatMap(({ disk: { name, initial, sectorSize } }, index) =>
     placesOf(Object.assign(new Disk(name, initial, sectorSize), { index })),
   );
   return viewOf(board, installedLoader(board.spec), places, ({ region }) => FatVolume.open(region));
 }
 
-export function requireView(board: Board): LoaderView {
+export function requireView(board: Board): EntryScope {
   const view = mountedView(board);
   if (!view) throw new CommandFailure("Couldn't find EFI system partition.");
   return view;
@@ -72,7 +72,7 @@ export function listMounted(board: Board): Listing {
 }
 
 /** The entry that started this system, under the name that it has now. */
-export function runningEntry(board: Board, entries: readonly Entry[]): Entry | undefined {
+export function runningEntry(board: Board, entries: readonly LoaderEntry[]): LoaderEntry | undefined {
   const started = board.session && board.timeline?.lastBoot?.entry;
   const same = started ? entries.filter(({ ref }) => identityOf(ref) === identityOf(started)) : [];
   const counted = splitPath(loaderVariable(board, 'LoaderBootCountPath') ?? '').join('/');

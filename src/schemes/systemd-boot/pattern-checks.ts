@@ -3,7 +3,7 @@ import { error, type InspectionFinding, warning } from '../../board/inspection-f
 import { choose, describePattern, picks } from './choice.js';
 import type { Pattern } from './config.js';
 import { isBad, nameAfterTry, parseCounter, withoutCounter } from './counter.js';
-import { type Entry, entryOf } from './entries.js';
+import { entryOf, type LoaderEntry } from './entries.js';
 import { nameEntry } from './explain.js';
 import { sortEntries } from './order.js';
 import { lowerCase } from './text.js';
@@ -12,11 +12,11 @@ import type { Traits } from './versions.js';
 const LEAVE_IT =
   'Leave the choice to the order: remove the pattern, or use one such as "os-*" that matches every version.';
 
-const renamed = (entry: Entry, name: string, traits: Traits): Entry =>
+const renamed = (entry: LoaderEntry, name: string, traits: Traits): LoaderEntry =>
   entryOf({ ...entry, name, counter: parseCounter(name) }, entry, traits);
 
 /** It matches the entry under some of the names that counting and blessing give it, but not under all. */
-function missesCounter(pattern: Pattern, entry: Entry, traits: Traits): boolean {
+function missesCounter(pattern: Pattern, entry: LoaderEntry, traits: Traits): boolean {
   if (!entry.counter || (pattern.source === 'LoaderEntryOneShot' && picks(pattern, entry))) return false;
   const names = [entry.name, nameAfterTry(entry.counter), withoutCounter(entry.name)];
   const matches = names.map((name) => picks({ ...pattern, skipsBad: false }, renamed(entry, name, traits)));
@@ -27,7 +27,12 @@ function missesCounter(pattern: Pattern, entry: Entry, traits: Traits): boolean 
 }
 
 /** Whether the entry would still be taken with no tries left, although another has some. */
-function staysWhenBad(chosen: Entry, entries: readonly Entry[], patterns: readonly Pattern[], traits: Traits): boolean {
+function staysWhenBad(
+  chosen: LoaderEntry,
+  entries: readonly LoaderEntry[],
+  patterns: readonly Pattern[],
+  traits: Traits,
+): boolean {
   if (!chosen.counter) return false;
   const { stem, left, done, suffix } = chosen.counter;
   const bad = renamed(chosen, `${stem}+0-${left + done}${suffix}`, traits);
@@ -40,7 +45,7 @@ function staysWhenBad(chosen: Entry, entries: readonly Entry[], patterns: readon
 }
 
 export function* checkPatterns(
-  entries: readonly Entry[],
+  entries: readonly LoaderEntry[],
   all: readonly Pattern[],
   savesChoice: boolean,
   traits: Traits,

@@ -1,11 +1,11 @@
 // systemd-boot with boot counting, updated through systemd-sysupdate and systemd-bless-boot.
-import { runCommand } from '../../os/command.js';
+import { runCommand } from '../../os/tools/command.js';
 import type { BootScheme } from '../scheme.js';
 import { advice } from './advice.js';
 import { confirmBoot } from './bless.js';
 import { checkEntries } from './check.js';
 import { history } from './history.js';
-import { runLoader } from './loader.js';
+import { runSystemdBoot } from './loader.js';
 import { isSystemdBoot } from './mounted.js';
 import { recordBoot } from './record.js';
 import { describeState, diagnose, readState, summariseEntries } from './state.js';
@@ -15,7 +15,7 @@ import { tools } from './tools.js';
 export const systemdBoot: BootScheme = {
   name: 'systemd-boot',
   recognises: isSystemdBoot,
-  run: runLoader,
+  run: runSystemdBoot,
   record: recordBoot,
   readState,
   describeState,

@@ -5,9 +5,9 @@ import type { BootEvent } from '../../board/timeline.js';
 import { startKernel } from '../../bootloader/programs.js';
 import { recognise } from '../../bootloader/recognise.js';
 import type { Execute } from '../../firmware/boot-services.js';
-import { Session } from '../../firmware/session.js';
+import { FirmwareSession } from '../../firmware/session.js';
 import { startSystem } from '../../os/systems/start.js';
-import type { Entry } from './entries.js';
+import type { LoaderEntry } from './entries.js';
 import { nameEntry } from './explain.js';
 import { type StartFailure, startableOf, startProgram } from './start.js';
 import { programOf } from './transfers.js';
@@ -15,7 +15,11 @@ import type { Traits } from './versions.js';
 
 const BOOTLOADERS = ['loader', 'systemd-boot', 'other-bootloader'];
 
-function explainFailure({ settings }: Board, entry: Entry, { part, status, reason }: StartFailure): InspectionFinding {
+function explainFailure(
+  { settings }: Board,
+  entry: LoaderEntry,
+  { part, status, reason }: StartFailure,
+): InspectionFinding {
   const message = `The ${part === 'program' ? 'kernel' : part} of ${nameEntry(entry)} cannot be loaded (${status}): ${reason}.`;
   if (part === 'initrd') return error('initrd-missing', message, 'Copy it there, or correct the "initrd" line.');
   if (part === 'device tree') return error('entry-tree-fails', message, 'Correct or remove the "devicetree" line.');
@@ -30,7 +34,7 @@ function explainFailure({ settings }: Board, entry: Entry, { part, status, reaso
   );
 }
 
-function explainEvent(entry: Entry, event: BootEvent): InspectionFinding | undefined {
+function explainEvent(entry: LoaderEntry, event: BootEvent): InspectionFinding | undefined {
   const kernel = `The kernel of ${nameEntry(entry)}`;
   if (event.type === 'start-failed' || event.type === 'stub-failed')
     return error('kernel-malformed', `${kernel} does not start: ${event.reason}.`, 'Build it again for this board.');
@@ -57,7 +61,7 @@ function explainEvent(entry: Entry, event: BootEvent): InspectionFinding | undef
 }
 
 /** Runs the loader's last steps, the image's stub and the choice of root. */
-export function checkStart(board: Board, entry: Entry, traits: Traits): InspectionFinding[] {
+export function checkStart(board: Board, entry: LoaderEntry, traits: Traits): InspectionFinding[] {
   const events: BootEvent[] = [];
   const emit = (event: BootEvent): void => void events.push(event);
   const execute: Execute = (image, loadOptions, services) => {
@@ -67,8 +71,8 @@ export function checkStart(board: Board, entry: Entry, traits: Traits): Inspecti
       : startKernel({ image, loadOptions, services, emit }, program);
   };
   const restore = board.snapshot();
-  const exit = startProgram(new Session(board, 1, execute, emit), startableOf(entry, traits), traits);
-  if ('kernel' in exit && board.spec.catalogue) startSystem(board.linux, board.spec.catalogue, exit.kernel, emit);
+  const exit = startProgram(new FirmwareSession(board, 1, execute, emit), startableOf(entry, traits), traits);
+  if ('kernel' in exit && board.spec.knownSystems) startSystem(board.linux, board.spec.knownSystems, exit.kernel, emit);
   restore();
   return 'part' in exit
     ? [explainFailure(board, entry, exit)]

@@ -6,7 +6,7 @@ import type { BootServices, DeviceTree, Exit } from '../../firmware/boot-service
 import { isRefusal, type Refusal } from '../../firmware/status.js';
 import type { Volume } from '../../firmware/volume.js';
 import type { Definition } from './definitions.js';
-import type { Entry } from './entries.js';
+import type { LoaderEntry } from './entries.js';
 import { toEfiPath } from './text.js';
 import type { Traits } from './versions.js';
 
@@ -21,7 +21,7 @@ export type Startable = Pick<Definition, 'initrds' | 'deviceTree' | 'options' | 
 };
 
 /** `name` is what the entry's file is called by now. A unified image of 257 or later reads its own command line. */
-export const startableOf = (entry: Entry, traits: Traits, name = entry.name): Startable => ({
+export const startableOf = (entry: LoaderEntry, traits: Traits, name = entry.name): Startable => ({
   ...entry,
   path: entry.program?.path ?? toEfiPath(`/${entry.folder}/${name}`),
   options: !entry.program && traits.listsProfiles ? undefined : entry.options,

@@ -7,15 +7,15 @@ import { count } from '../../base/text.js';
 import type { Board } from '../../board/board.js';
 import { runScript } from '../../board/scripts.js';
 import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
-import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/command.js';
 import { readHostFile } from '../../os/swupdate/device-facts.js';
+import { CommandFailure, type CommandResult, type Output, runCommand } from '../../os/tools/command.js';
 import type { InstallRequest } from '../scheme.js';
 import { compareVersions } from './order.js';
-import type { Target, Written } from './targets.js';
+import type { Target, Transfer } from './targets.js';
 import { tools } from './tools.js';
 import { DEFAULT_TRIES, FILES_KEPT } from './transfer-files.js';
 import { sysupdateSettingsOf, type Transfers, transfersOf } from './transfers.js';
-import { type Part, planUpdate, type Update } from './update.js';
+import { type Part, planUpdate, type SysupdatePlan } from './update.js';
 
 const KILLED = 137;
 
@@ -30,8 +30,8 @@ function makeRoom(target: Target, most: number, spared: readonly (string | undef
   for (const instance of removable.slice(0, Math.max(0, surplus))) instance.remove();
 }
 
-function writeParts(parts: readonly Part[], version: string, fault: InstallRequest['fault']): Written[] {
-  const written: Written[] = [];
+function writeParts(parts: readonly Part[], version: string, fault: InstallRequest['fault']): Transfer[] {
+  const written: Transfer[] = [];
   for (const { name, target, dataFor } of parts) {
     if (fault === 'killed') {
       target.write(version, (room) => dataFor(room).slice(0, alignDown(dataFor(room).size / 2, 4096)));
@@ -50,7 +50,7 @@ function writeParts(parts: readonly Part[], version: string, fault: InstallReque
 
 function apply(
   board: Board,
-  { version, current, parts }: Update,
+  { version, current, parts }: SysupdatePlan,
   settings: SysupdateSettings,
   request: InstallRequest,
   output: Output,
@@ -96,7 +96,7 @@ function assumeTransfers(board: Board, { entry, roots, files, generated }: Trans
 }
 
 export function installSystem(board: Board, request: InstallRequest): CommandResult {
-  const system = board.catalogue.get(request.system);
+  const system = board.knownSystems.get(request.system);
   if (system.bundle)
     throw new NotModelledError(`${system.name} comes as a bundle, and SWUpdate with systemd-boot is not modelled`);
   const marker = (['state-marker', 'transaction-marker'] as const).find((key) => request[key] !== undefined);

@@ -9,7 +9,7 @@ import { removeFile, writeFile } from '../../disk/fat/files.js';
 import { type FatFile, isDirectory, splitPath } from '../../disk/fat/volume.js';
 import { setPartitionName } from '../../disk/gpt-label.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
-import { CommandFailure } from '../../os/command.js';
+import { CommandFailure } from '../../os/tools/command.js';
 import { withoutCounter } from './counter.js';
 import { renameMounted } from './mounted.js';
 
@@ -31,7 +31,7 @@ export interface Instance {
   remove(): void;
 }
 
-export interface Written {
+export interface Transfer {
   publish(): void;
   /** After a failure. */
   discard(): void;
@@ -43,7 +43,7 @@ export interface Target {
   capacity(): number;
   removeLeftovers(): void;
   /** Under a name that nothing looks for. `dataFor` is told how much room there is. */
-  write(version: string, dataFor: (room: number) => Bytes): Written;
+  write(version: string, dataFor: (room: number) => Bytes): Transfer;
 }
 
 export class FileTarget implements Target {
@@ -72,7 +72,7 @@ export class FileTarget implements Target {
     for (const { entry } of this.files()) if (entry.name.startsWith('.#')) this.remove(entry.name);
   }
 
-  write(version: string, dataFor: (room: number) => Bytes): Written {
+  write(version: string, dataFor: (room: number) => Bytes): Transfer {
     const name = this.pattern.prefix + version + this.counter + this.pattern.suffix;
     const temporary = `.#sysupdate${name}${seededBytes(name, 8).toString('hex')}`;
     const path = `${this.folder}/${temporary}`;
@@ -146,7 +146,7 @@ export class PartitionTarget implements Target {
     return this.pattern.prefix + version + this.pattern.suffix;
   }
 
-  write(version: string, dataFor: (room: number) => Bytes): Written {
+  write(version: string, dataFor: (room: number) => Bytes): Transfer {
     const bySize = this.empty().sort((a, b) => a.region.size - b.region.size);
     const place = bySize.find(({ region }) => dataFor(region.size).size <= region.size);
     if (!place) throw new CommandFailure(`there is no partition labelled ${EMPTY_LABEL} that can take the root image`);

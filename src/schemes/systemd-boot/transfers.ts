@@ -7,7 +7,7 @@ import { readUnifiedImage } from '../../bootloader/stubs.js';
 import { splitPath } from '../../disk/fat/volume.js';
 import { type Place, placesOf } from '../../disk/partition-table.js';
 import { asPe } from '../../firmware/load-image.js';
-import { findDevice, parseDeviceName } from '../../os/devices.js';
+import { findDevice, parseDeviceName } from '../../os/linux/devices.js';
 import { rootParameter } from '../../os/systems/command-line.js';
 import { readKernelMark } from '../../os/systems/generated.js';
 import { rootFiles } from '../../os/systems/root-files.js';
@@ -15,14 +15,14 @@ import { readOsRelease } from '../../os/systems/root-image.js';
 import { choose } from './choice.js';
 import { readConfig } from './config.js';
 import { withoutCounter } from './counter.js';
-import { type Entry, type LoaderView, listEntries } from './entries.js';
+import { type EntryScope, type LoaderEntry, listEntries } from './entries.js';
 import { initialView, mountedView } from './mounted.js';
 import type { NamePattern } from './targets.js';
 import { readTransferFiles, type TransferFiles } from './transfer-files.js';
 
 export interface Transfers {
   /** The entry that new ones are modelled on, and its command line. */
-  readonly model: Entry;
+  readonly model: LoaderEntry;
   readonly commandLine: string;
   /** The version in its name. */
   readonly version: string | undefined;
@@ -58,23 +58,23 @@ function versionInName(name: string, stated: string | undefined): string | undef
   return (/[-_](\d[\w.~^-]*)$/.exec(stem) ?? /(\d[\d.]*)$/.exec(stem))?.[1];
 }
 
-export const programOf = ({ volume, program, ref }: Entry) => {
+export const programOf = ({ volume, program, ref }: LoaderEntry) => {
   const path = program?.path ?? ref.path;
   return { path, pe: asPe(volume.fat.readPath(path)) };
 };
 
-export function commandLineOf(entry: Entry): string {
+export function commandLineOf(entry: LoaderEntry): string {
   const pe = entry.options === undefined ? programOf(entry).pe : undefined;
   return entry.options ?? (pe && readUnifiedImage(pe).commandLine) ?? '';
 }
 
-export function rootOf(entry: Entry): Place | undefined {
+export function rootOf(entry: LoaderEntry): Place | undefined {
   const { disk } = entry.volume.place;
   const name = parseDeviceName(rootParameter(commandLineOf(entry)) ?? '');
   return name && findDevice(placesOf(disk), name, disk);
 }
 
-function rootsOf(model: Entry, version: string | undefined): Transfers['roots'] {
+function rootsOf(model: LoaderEntry, version: string | undefined): Transfers['roots'] {
   const root = rootOf(model);
   const own = root?.partition;
   if (!own) return undefined;
@@ -86,7 +86,7 @@ function rootsOf(model: Entry, version: string | undefined): Transfers['roots'] 
 }
 
 /** A root that cannot be read has none: the install then says what it assumes. */
-function transferFilesOf(board: Board, model: Entry): TransferFiles | undefined {
+function transferFilesOf(board: Board, model: LoaderEntry): TransferFiles | undefined {
   const named = rootOf(model);
   for (const place of named ? [named] : placesOf(model.volume.place.disk)) {
     const osRelease = readOsRelease(place.region);
@@ -99,7 +99,7 @@ function transferFilesOf(board: Board, model: Entry): TransferFiles | undefined 
   return undefined;
 }
 
-function deriveTransfers(board: Board, view: LoaderView | undefined): Transfers | null {
+function deriveTransfers(board: Board, view: EntryScope | undefined): Transfers | null {
   const model = view && choose(listEntries(view).entries, readConfig(view, () => undefined).patterns).chosen;
   if (!model) return null;
   const name = withoutCounter(model.name);

@@ -4,13 +4,13 @@ import { alignDown } from '../../base/ranges.js';
 import type { Board } from '../../board/board.js';
 import type { SysupdateSettings } from '../../board/systemd-boot-settings.js';
 import type { Place } from '../../disk/partition-table.js';
-import { CommandFailure } from '../../os/command.js';
 import { withArguments, withImageUuid, withRoot } from '../../os/systems/command-line.js';
 import { generateKernel, generateRoot, imageUuidOf } from '../../os/systems/generated.js';
 import type { System } from '../../os/systems/system.js';
+import { CommandFailure } from '../../os/tools/command.js';
 import { withoutCounter } from './counter.js';
 import { defineType2 } from './definitions.js';
-import type { Entry } from './entries.js';
+import type { LoaderEntry } from './entries.js';
 import { listMounted, requireView, runningEntry } from './mounted.js';
 import { compareVersions } from './order.js';
 import { FileTarget, PartitionTarget, type Target, versionIn, writeImage } from './targets.js';
@@ -23,7 +23,7 @@ export interface Part {
   dataFor(room: number): Bytes;
 }
 
-export interface Update {
+export interface SysupdatePlan {
   readonly version: string;
   /** That of the running system. */
   readonly current: string | undefined;
@@ -39,7 +39,7 @@ function versionAfter(versions: readonly string[]): string {
 }
 
 /** A root whose label has no version: it takes the place of whichever entries use it. */
-function spareRoot(board: Board, place: Place, users: readonly Entry[]): Target {
+function spareRoot(board: Board, place: Place, users: readonly LoaderEntry[]): Target {
   return {
     instances: () => [],
     capacity: () => 2,
@@ -60,9 +60,9 @@ export function planUpdate(
   given: string | undefined,
   transfers: Transfers,
   settings: SysupdateSettings,
-): Update {
+): SysupdatePlan {
   const { model, kernel, roots } = transfers;
-  const { catalogue, linux } = board;
+  const { knownSystems, linux } = board;
   const { arch, traits } = requireView(board);
   const { entries } = listMounted(board);
   const running = runningEntry(board, entries);
@@ -73,7 +73,7 @@ export function planUpdate(
     if (!place) throw new CommandFailure(`partition ${number} of disk ${model.ref.disk} is gone`);
     return place;
   };
-  const versionOf = (entry: Entry | undefined): string | undefined =>
+  const versionOf = (entry: LoaderEntry | undefined): string | undefined =>
     entry && versionIn(withoutCounter(entry.name), transfers.entry);
 
   const boot = placeOf(model.ref.partition);
@@ -91,18 +91,18 @@ export function planUpdate(
   const spare = roots && !labelled ? placeOf(roots.numbers.find((number) => number !== inUse) ?? 0) : undefined;
 
   // A system keeps the version under which any part of it is on the disk.
-  const holdsSystem = (entry: Entry): boolean => {
+  const holdsSystem = (entry: LoaderEntry): boolean => {
     const { pe, path } = programOf(entry);
     return (
       pe !== undefined &&
-      catalogue.identifyKernel({ pe, path, volume: entry.volume, cyclic: false }).owners.includes(system.name)
+      knownSystems.identifyKernel({ pe, path, volume: entry.volume, cyclic: false }).owners.includes(system.name)
     );
   };
   const [own] = system.kernel && !kernel ? defineType2(system.kernel, system.name, arch, traits).entries : [];
   const version =
     given ??
     versionOf(entries.find(holdsSystem)) ??
-    labelled?.instances().find(({ place }) => catalogue.identifyRoot(place).owners.includes(system.name))?.version ??
+    labelled?.instances().find(({ place }) => knownSystems.identifyRoot(place).owners.includes(system.name))?.version ??
     /^[\w.~^-]+/.exec(own?.version ?? '')?.[0] ??
     versionAfter([...entryTarget.instances(), ...(labelled?.instances() ?? [])].map(({ version }) => version));
 

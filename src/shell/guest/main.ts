@@ -5,7 +5,7 @@ import * as justBash from 'just-bash/browser';
 import { LIMITS } from '../../base/limits.js';
 import { quoteWord } from '../../base/shell-words.js';
 import { parseDuration } from '../../base/units.js';
-import type { Answer, Ask, Process, Request, Script } from '../requests.js';
+import type { Answer, Ask, Process, Script, ScriptRequest } from '../requests.js';
 import { deviceFiles } from './files.js';
 import { comparesNonNumbers, mendParser, withoutGnuRepeats } from './mends.js';
 
@@ -57,12 +57,12 @@ class Run implements Process {
   top: Interpreter | undefined;
   exitTrap: string | undefined;
   /** A tool may open several files at once. */
-  private readonly waiting: { request: Request; resolve(answer: Answer): void }[] = [];
+  private readonly waiting: { request: ScriptRequest; resolve(answer: Answer): void }[] = [];
 
   readonly ask = ((question) =>
     new Promise<Answer>((resolve) => this.waiting.push({ request: { ...question, line: this.line }, resolve }))) as Ask;
 
-  request(): Request | undefined {
+  request(): ScriptRequest | undefined {
     return this.waiting[0]?.request;
   }
 

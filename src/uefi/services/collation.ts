@@ -1,7 +1,7 @@
 // The Unicode collation protocol for English: UEFI 2.10 section 21.1. gnu-efi compares names through it.
 import { utf16 } from '../../base/text.js';
 import { GLOBAL_VARIABLE, STORED } from '../../firmware/variables.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 
 const SUPPORTED_LANGUAGES = 48;
@@ -14,7 +14,7 @@ const conversion =
   (guest, cpu) =>
     guest.memory.write(cpu.argument(1), utf16(convert(guest.stringAt(cpu.argument(1)))));
 
-const COLLATION: Fields = {
+const COLLATION: StructureFields = {
   StriColl(guest, cpu) {
     const [a, b] = [upper(guest.stringAt(cpu.argument(1))), upper(guest.stringAt(cpu.argument(2)))];
     return a === b ? 0 : a > b ? 1 : BigInt.asUintN(64, -1n);

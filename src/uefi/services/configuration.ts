@@ -3,7 +3,7 @@ import { Bytes } from '../../base/bytes.js';
 import type { DeviceTree } from '../../firmware/boot-services.js';
 import { guidBytes } from '../../formats/guid.js';
 import { pack } from '../../formats/integers.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 import { Reads } from './files.js';
 
@@ -49,7 +49,7 @@ export const InstallConfigurationTable: Service = (guest, cpu) =>
     ? 'EFI_SUCCESS'
     : 'EFI_NOT_FOUND';
 
-const DT_FIXUP: Fields = {
+const DT_FIXUP: StructureFields = {
   Revision: 0x10000,
   Fixup(guest, cpu) {
     if (!(cpu.argument32(3) & EFI_DT_APPLY_FIXUPS)) return 'EFI_SUCCESS';

@@ -1,6 +1,6 @@
 // A console of 80 by 25 characters, at which nobody types: UEFI 2.10 sections 12.2 to 12.4.
 import { pack } from '../../formats/integers.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 import { Clock } from './events.js';
 
@@ -36,7 +36,7 @@ class Screen {
   }
 }
 
-const TEXT_OUTPUT: Fields = {
+const TEXT_OUTPUT: StructureFields = {
   Reset: succeed,
   OutputString: (guest, cpu) => guest.part(Screen).print(guest.stringAt(cpu.argument(1))),
   TestString: succeed,
@@ -58,8 +58,8 @@ const ReadKeyStroke: Service = (guest) => {
   return 'EFI_NOT_READY';
 };
 
-const TEXT_INPUT: Fields = { Reset: succeed, ReadKeyStroke, WaitForKey: 0 };
-const TEXT_INPUT_EX: Fields = {
+const TEXT_INPUT: StructureFields = { Reset: succeed, ReadKeyStroke, WaitForKey: 0 };
+const TEXT_INPUT_EX: StructureFields = {
   ...TEXT_INPUT,
   SetState: succeed,
   RegisterKeyNotify: (guest, cpu) => guest.output(cpu.argument(3), guest.part(Clock).keyEvent),

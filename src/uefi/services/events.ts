@@ -1,7 +1,7 @@
 // Events, timers and waiting: UEFI 2.10 sections 7.1 and 7.5. Time passes only while a program waits.
 import type { Processor } from '../../cpu/index.js';
-import { Ended } from '../firmware.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import { Ended } from '../firmware-calls.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 
 const EVT_NOTIFY_WAIT = 0x100;
 const EVT_NOTIFY_SIGNAL = 0x200;
@@ -12,7 +12,7 @@ const TICKS_PER_SECOND = 1e7;
 const SHORTEST_TIMER = TICKS_PER_SECOND / 100;
 /** A program that has looked for a key for this long, and printed nothing, waits for ever. It outlasts the boot watchdog. */
 const PATIENCE = 600 * TICKS_PER_SECOND;
-const EVENT: Fields = { Signature: 0 };
+const EVENT: StructureFields = { Signature: 0 };
 
 class Event {
   address = 0;

@@ -8,8 +8,8 @@ import { KIB } from '../../base/units.js';
 import type { Processor } from '../../cpu/index.js';
 import { ATTR_DIRECTORY } from '../../disk/fat/directory.js';
 import { pack } from '../../formats/integers.js';
-import type { FileEntry, Medium, OpenMode } from '../firmware.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import type { FileEntry, Medium, OpenMode } from '../firmware-calls.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 import { PAGE } from '../heap.js';
 import { FIRST_DAY } from './runtime.js';
@@ -210,12 +210,12 @@ const SetInfo: Service = (guest, cpu) => {
 /** Each write has already reached the disk. */
 const Flush: Service = (guest, cpu) => (fileOf(guest, cpu).writable ? 'EFI_SUCCESS' : 'EFI_ACCESS_DENIED');
 
-const FILE: Fields = {
+const FILE: StructureFields = {
   ...{ Revision: REVISION_1, Open, Close, Delete, Read, Write, GetPosition, SetPosition, GetInfo, SetInfo, Flush },
   ...{ OpenEx: null, ReadEx: null, WriteEx: null, FlushEx: null },
 };
 
-const FILE_SYSTEM: Fields = {
+const FILE_SYSTEM: StructureFields = {
   Revision: REVISION_1,
   OpenVolume(guest, cpu) {
     const root = new OpenFile(guest.objectAt(cpu.argument(0), FileSystem).volume, '', true, false);

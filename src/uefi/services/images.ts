@@ -14,8 +14,8 @@ import {
   placePath,
   vendorMediaNode,
 } from '../device-path.js';
-import { Ended, type Ending, type Medium } from '../firmware.js';
-import { ERROR_BIT, type Fields, type Guest, hex, IMAGE_BASE, type Service } from '../guest.js';
+import { Ended, type Medium, type ProgramEnd } from '../firmware-calls.js';
+import { ERROR_BIT, type Guest, hex, IMAGE_BASE, type Service, type StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 import { ConfigurationTables } from './configuration.js';
 import { Media } from './media.js';
@@ -73,7 +73,7 @@ function keptOnce(buffer: Buffer): Bytes {
 }
 
 const INITRD_PATH = [vendorMediaNode(GUIDS.linuxInitrd)];
-const INHERITED_INITRD: Fields = { LoadFile: null };
+const INHERITED_INITRD: StructureFields = { LoadFile: null };
 
 /** The program can tell that the place is taken, though it cannot read what is there. */
 export function connectInheritedInitrd(guest: Guest): void {
@@ -124,7 +124,7 @@ export const UnloadImage: Service = (guest, cpu) =>
     : 'EFI_INVALID_PARAMETER';
 
 /** The firmware goes on after any status but success, so one that has no name counts as EFI_ABORTED. */
-export function returning(code: bigint): Ending {
+export function returning(code: bigint): ProgramEnd {
   const status = code === 0n ? 'EFI_SUCCESS' : code > ERROR_BIT ? statusOfCode(Number(code - ERROR_BIT)) : undefined;
   return { kind: 'returned', status: status ?? 'EFI_ABORTED', code: status ?? hex(code) };
 }

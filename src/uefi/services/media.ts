@@ -3,8 +3,8 @@ import { Bytes } from '../../base/bytes.js';
 import type { Processor } from '../../cpu/index.js';
 import { pack } from '../../formats/integers.js';
 import { mediumPath, placePath } from '../device-path.js';
-import type { Medium } from '../firmware.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import type { Medium } from '../firmware-calls.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 import { placeFileSystem } from './files.js';
 
@@ -35,7 +35,7 @@ const transfer =
     return guest.ask('writeBlocks', medium, offset, Bytes.of(guest.copyOf(buffer, size)));
   };
 
-const BLOCK_IO: Fields = {
+const BLOCK_IO: StructureFields = {
   Revision: REVISION_1,
   Media: 0,
   Reset: () => {},
@@ -44,7 +44,7 @@ const BLOCK_IO: Fields = {
   FlushBlocks: (guest, cpu) => guest.ask('flushBlocks', mediumOf(guest, cpu)),
 };
 
-const DISK_IO: Fields = {
+const DISK_IO: StructureFields = {
   Revision: REVISION_1,
   ReadDisk: transfer('read', 'byte'),
   WriteDisk: transfer('write', 'byte'),

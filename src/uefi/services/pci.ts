@@ -1,7 +1,7 @@
 // PCI I/O, UEFI 2.10 section 14.4, for two devices that do nothing and for the watchdog of Intel's 6300ESB.
 import { pack } from '../../formats/integers.js';
 import { pciPath, placePath } from '../device-path.js';
-import type { Fields, Guest, Service } from '../guest.js';
+import type { Guest, Service, StructureFields } from '../guest.js';
 import { GUIDS } from '../guids.js';
 
 const CONFIG_SIZE = 256;
@@ -87,7 +87,7 @@ const access =
 
 const unsupported: Service = () => 'EFI_UNSUPPORTED';
 
-const PCI_IO: Fields = {
+const PCI_IO: StructureFields = {
   PollMem: null,
   PollIo: null,
   'Mem.Read': access('memory', 'read'),

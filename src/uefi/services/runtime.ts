@@ -3,8 +3,8 @@
 import { utf16 } from '../../base/text.js';
 import { guidBytes } from '../../formats/guid.js';
 import { pack } from '../../formats/integers.js';
-import { Ended } from '../firmware.js';
-import type { Fields, Service } from '../guest.js';
+import { Ended } from '../firmware-calls.js';
+import type { Service, StructureFields } from '../guest.js';
 import { languageVariable } from './collation.js';
 import { Clock } from './events.js';
 
@@ -56,7 +56,7 @@ const SetVariable: Service = (guest, cpu) => {
   return guest.ask('setVariable', name, guid, cpu.argument32(2), guest.copyOf(data, size));
 };
 
-export const RUNTIME_SERVICES: Fields = {
+export const RUNTIME_SERVICES: StructureFields = {
   GetTime: (guest, cpu) => guest.memory.write(cpu.argument(0), timeAfter(guest.part(Clock).seconds)),
   SetTime: null,
   GetWakeupTime: null,
