@@ -18,6 +18,8 @@ export interface Scenario {
   readonly device: DeviceOptions;
   readonly systems: Readonly<Record<string, SystemOptions | null>>;
   readonly steps: readonly NumberedStep[];
+  /** The life cycles that `run` takes after the steps, each from the start. */
+  readonly moreRuns?: readonly (readonly NumberedStep[])[];
   readonly explore?: ScenarioData['explore'];
 }
 

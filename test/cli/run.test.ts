@@ -128,6 +128,14 @@ it('init writes a scenario that passes, with or without an image, and does not o
   expect(ebgsim('run --json').json()).toMatchObject({ passed: 3, failed: 0 });
 });
 
+it("init's scenario fails once a rollback stops working", () => {
+  const { ebgsim, path } = scratch();
+  ebgsim('init');
+  const { failure } = ebgsim('run --read-only --json').json().scenarios[0];
+  expect(failure.mismatches).toMatchObject([{ key: 'update-state', expected: 'FAILED' }]);
+  expect(readFileSync(path('ebgsim.yaml'), 'utf8').split('\n')[failure.line - 1]).toContain('update-state: FAILED');
+});
+
 it('colour is for a terminal, unless NO_COLOR is set', () => {
   const colourWith = (isTTY, noColour) => {
     vi.stubEnv('TERM', 'xterm').stubEnv('NO_COLOR', noColour);

@@ -19,12 +19,13 @@ import { productOf } from '../product.js';
 
 type LifeCycle = LifeCycles['cycles'][number];
 
-/** `run` takes the first life cycle, and `explore` all of them. */
+/** `explore` takes all the life cycles. `run` takes the first, and the others too if `allPass`. */
 function scenarioText(
   path: string,
   device: DeviceOptions,
   systems: LifeCycles['systems'],
   cycles: readonly LifeCycle[],
+  allPass: boolean,
 ): string {
   const [[name, steps] = [], ...others] = cycles.map(([title, list]) => [title, list.map(asWritten)] as const);
   const schema = pathFrom(dirname(path), packageFile('scenario.schema.json'));
@@ -32,7 +33,7 @@ function scenarioText(
     `# yaml-language-server: $schema=${schema}`,
     scenarioYaml({ name, device, systems, steps }, path),
     '# `ebgsim explore` cuts the power in the steps above, and in these.',
-    scenarioYaml({ explore: { 'life-cycles': Object.fromEntries(others) } }, path),
+    scenarioYaml({ explore: { 'run-life-cycles': allPass, 'life-cycles': Object.fromEntries(others) } }, path),
   ].join('\n');
 }
 
@@ -45,17 +46,17 @@ export async function run(
     throw new InputError(`${output}: it exists already; give --force to overwrite it, or -o for another name`);
   const product = productOf(paths.length > 0 ? paths : ['isar-cip-core'], options);
   const { systems, cycles } = await usualLifeCycles(product, new Simulations());
-  const full = scenarioText(output, product.device, systems, cycles);
+  const full = scenarioText(output, product.device, systems, cycles, true);
   const { failure, steps } = await runScenario(scenariosOf(parseSource(full, output), output)[0] as Scenario);
   const asItIs: LifeCycle = ['the device as it is', [POWER_ON, { expect: { state: steps[0]?.state } }]];
-  writeOutput(output, failure ? scenarioText(output, product.device, systems, [asItIs, ...cycles]) : full);
+  writeOutput(output, failure ? scenarioText(output, product.device, systems, [asItIs, ...cycles], false) : full);
   tell({}, (page) => {
     if (failure) {
       const inspect = `ebgsim inspect ${paths.map(quoteWord).join(' ') || 'IMAGE'}`;
       const cause = `${steps.at(-1)?.text}: ${describeFailure(failure)}`;
       page.item(
         'warning:',
-        `A good update does not work on this device (${cause}), so \`run\` only powers it on. Try: ${inspect}`,
+        `An update or a rollback does not work on this device (${cause}), so \`run\` only powers it on. Try: ${inspect}`,
         0,
         'warn',
       );

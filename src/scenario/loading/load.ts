@@ -39,7 +39,11 @@ export function scenariosOf(
 ): Scenario[] {
   const data = validate(scenarioSchema, raw, dirname(file), (path) => `${file}:${lineOf(path)}`);
   const steps = unroll(data.steps, file, lineOf);
-  const systems = { ...bundlesInstalledByPath(steps, dirname(file)), ...data.systems };
+  const cycles = data.explore?.['run-life-cycles'] ? (data.explore['life-cycles'] ?? {}) : {};
+  const moreRuns = Object.entries(cycles).map(([title, written]) =>
+    unroll(written, file, ([, ...path]) => lineOf(['explore', 'life-cycles', title, ...path])),
+  );
+  const systems = { ...bundlesInstalledByPath([...steps, ...moreRuns.flat()], dirname(file)), ...data.systems };
   const name = data.name ?? basename(file, extname(file));
   const matrix = Object.fromEntries(Object.entries(data.matrix ?? {}).filter(([key]) => !(key in overrides)));
   return combinations(matrix, file).map((variant) => {
@@ -50,6 +54,7 @@ export function scenariosOf(
       device: { ...data.device, ...variant, ...overrides },
       systems,
       steps,
+      moreRuns,
       explore: data.explore,
     };
   });

@@ -178,5 +178,17 @@ export function requireExpectation({ steps, file }: Scenario): void {
     throw new InputError(`${file}: the scenario expects nothing, so it could never fail; add an expect step`);
 }
 
-export const runScenario = async (scenario: Scenario): Promise<ScenarioResult> =>
-  runSteps(await openScenario(scenario), scenario);
+export async function runScenario(scenario: Scenario): Promise<ScenarioResult> {
+  const { moreRuns = [] } = scenario;
+  const simulation = await openScenario({ ...scenario, steps: [...scenario.steps, ...moreRuns.flat()] });
+  const rewind = simulation.snapshot();
+  let result = runSteps(simulation, scenario);
+  for (const steps of moreRuns) {
+    if (!result.passed) break;
+    rewind();
+    const { passed, failure, ...more } = runSteps(simulation, { ...scenario, steps });
+    const assumptions = uniqueAssumptions([...result.assumptions, ...more.assumptions]);
+    result = { ...result, passed, failure, assumptions, steps: [...result.steps, ...more.steps] };
+  }
+  return result;
+}

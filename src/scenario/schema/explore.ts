@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { DEVICE_STATES } from '../../device/device.js';
 import { expectation } from './expectation.js';
 import { step } from './steps.js';
-import { integer, map, name, oneOf, text, uint32 } from './values.js';
+import { flag, integer, map, name, oneOf, text, uint32 } from './values.js';
 
 const knownFinding = map({
   invariant: name,
@@ -30,6 +30,7 @@ export const exploreSection = map({
   'life-cycles': z
     .record(z.string(), z.array(step))
     .describe('More lists of steps to cut, by name. Each starts with the device as it is new.'),
+  'run-life-cycles': flag.describe('`run` takes the life cycles too, without cuts.'),
 }).partial();
 
 export type KnownFinding = z.output<typeof knownFinding>;
