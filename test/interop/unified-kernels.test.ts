@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { firstBoot, twoSlots } from '../support/devices.js';
+import { deviceAfter, firstBoot, twoSlots } from '../support/devices.js';
 import { scratch } from '../support/files.js';
 import { compileDeviceTree, installed, probe, realUnifiedImage, tool } from './tools.js';
 
@@ -56,9 +56,10 @@ describe('device trees from dtc', () => {
   });
 });
 
-it('the real systemd-boot is named as not modelled', async () => {
+it("the real systemd-boot takes no notice of EFI Boot Guard's envs", async () => {
   const esp = {
     files: { 'EFI/BOOT/BOOTX64.EFI': { from: installed('/usr/lib/systemd/boot/efi/systemd-bootx64.efi') } },
   };
-  await expect(firstBoot(twoSlots(undefined, { esp }))).rejects.toThrow('systemd-boot, which is not modelled');
+  const { boots } = await deviceAfter(twoSlots(undefined, { esp }), 'power-on');
+  expect(boots).toMatchObject([{ engine: 'binary', outcome: 'reset' }, { outcome: 'firmware-menu' }]);
 });
