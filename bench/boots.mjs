@@ -34,5 +34,5 @@ function measure(milliseconds) {
 }
 
 // Machine code takes longer to warm up: V8 compiles each of its hot paths.
-measure(forget ? 4000 : 1000);
+measure(forget ? 8000 : 1000);
 console.log(measure(3000));

@@ -30,7 +30,7 @@ export interface ProcessorConfig {
 
 /** Where a function that the host called returns to. Not 0, so that a jump to a null pointer is still a fault. */
 export const RETURN_TO_HOST = 0x7fff_fff0;
-const TRACE_AFTER = 5000;
+const TRACE_AFTER = 30_000;
 const DEEPEST_NESTING = 64;
 /** A fill or copy that is done in one go costs an instruction for this many bytes. */
 const BYTES_PER_INSTRUCTION = 32;

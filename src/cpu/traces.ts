@@ -4,7 +4,7 @@
  */
 import type { Block, Instruction, InstructionSet, Trace } from './blocks.js';
 
-const LONGEST_TRACE = 64;
+const LONGEST_TRACE = 128;
 
 const likelyAfter = (block: Block) => (block.falls * 2 > block.runs ? block.fallsTo : block.branchesTo);
 
