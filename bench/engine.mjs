@@ -1,8 +1,9 @@
 // Boots in which Debian's loader runs as machine code every time.
+
 import { fileURLToPath } from 'node:url';
+import { grouped } from './figures.mjs';
 
 const BOOTS = fileURLToPath(new URL('boots.mjs', import.meta.url));
-const grouped = (number) => Math.round(number).toLocaleString('en-US');
 
 export async function run({ images, qemuSeconds, timed, row }) {
   const rate = timed([BOOTS, images.small, '--forget']).result;

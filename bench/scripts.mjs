@@ -1,11 +1,12 @@
 // A search in which a script confirms, beside the same search without one.
+
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { median } from './figures.mjs';
 
 const RUNS = 5;
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 export async function run({ folder, cli, timed, row }) {
   const always = join(folder, 'always.sh');

@@ -15,8 +15,9 @@ export type ScriptStop = { readonly state: ScriptState } & (
   | { readonly kind: 'exit' | 'reboot' | 'power-off'; readonly outcome: CommandOutput }
 );
 
-const LINUX_TOOLS: Tools = {
-  efibootmgr: (argv, board) => efibootmgr(argv, board.linux),
+/** Those that every boot scheme has. */
+export const LINUX_TOOLS: Tools = {
+  efibootmgr: (argv, board) => efibootmgr(argv, board.linux, board.session !== undefined),
   sync: (_argv, board) => runCommand('sync', () => board.linux.sync()),
 };
 const SILENT: CommandOutput = { exit: 0, stdout: '', stderr: '' };

@@ -5,6 +5,7 @@ import { LIMITS } from '../base/limits.js';
 import { suggest } from '../base/text.js';
 import { MIB, parseDuration, parseSize } from '../base/units.js';
 import { SYSTEMD_BOOT_VERSIONS } from '../board/systemd-boot-settings.js';
+import { ENGINES } from '../bootloader/programs.js';
 import { LOADER_VERSIONS } from '../bootloader/versions.js';
 import { U_BOOT_RELEASES } from '../firmware/u-boot-releases.js';
 import { ARCHES } from '../formats/pe.js';
@@ -80,7 +81,7 @@ export const DEVICE_FLAGS: readonly DeviceFlag[] = [
   {
     key: 'engine',
     value: 'NAME',
-    parse: oneOf(['auto', 'model', 'binary']),
+    parse: oneOf(ENGINES),
     help: "binary runs the loader's own code, and model our port of it (default: auto)",
   },
   {

@@ -7,7 +7,7 @@ import type { Boot, BootEvent, ResetCause } from '../board/timeline.js';
 import { FatError } from '../disk/fat/editor.js';
 import type { Exit, StartedKernel } from '../firmware/boot-services.js';
 import { type FirmwareRun, runFirmware } from '../firmware/firmware.js';
-import { startSystem } from '../os/systems/start.js';
+import { type StartedSystem, startSystem } from '../os/systems/start.js';
 import { DEFAULT_BOOT_TIME } from '../os/systems/system.js';
 import { CommandFailure } from '../os/tools/command.js';
 import { createExecutor } from '../schemes/execute.js';
@@ -28,6 +28,13 @@ function enterKernel(board: Board, kernel: StartedKernel, emit: (event: BootEven
   return started?.ends === 'hang-early' ? { kind: 'hung' } : { kind: 'kernel', kernel };
 }
 
+function endOf(exit: Exit | undefined, started: StartedSystem | undefined): BootSchedule['ends'] {
+  if (!exit || exit.kind === 'menu') return 'no-os';
+  if (exit.kind === 'reset' || exit.kind === 'off') return exit.kind;
+  if (exit.kind !== 'kernel') return 'stuck';
+  return started?.ends === 'hang' || started?.ends === 'panic' ? started.ends : 'up';
+}
+
 function scheduleOf(board: Board, run: FirmwareRun, boot: Boot): BootSchedule {
   const { exit } = run;
   const { flakyLoads, ownWatchdog } = board.settings.profile;
@@ -35,16 +42,8 @@ function scheduleOf(board: Board, run: FirmwareRun, boot: Boot): BootSchedule {
   const watchdogTimeout = milliseconds(run.loaderWatchdog ?? (ownWatchdog || undefined));
   const inTime =
     watchdogTimeout !== undefined && watchdogTimeout <= DEFAULT_BOOT_TIME ? watchdogTimeout / 2 : DEFAULT_BOOT_TIME;
-  const afterKernel = started?.ends === 'hang' || started?.ends === 'panic' ? started.ends : 'up';
   return {
-    ends:
-      !exit || exit.kind === 'menu'
-        ? 'no-os'
-        : exit.kind === 'kernel'
-          ? afterKernel
-          : exit.kind === 'reset' || exit.kind === 'off'
-            ? exit.kind
-            : 'stuck',
+    ends: endOf(exit, started),
     resetCause: exit?.kind === 'reset' ? exit.cause : undefined,
     elapsed: run.elapsed * SECOND,
     watchdogExpires: milliseconds(run.watchdogExpires),

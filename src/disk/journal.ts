@@ -18,7 +18,7 @@ const NO_PLACE_FOR_IT = ['EACCES', 'EPERM', 'EROFS', 'ENAMETOOLONG'];
 
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? '';
 
-export const journalOf = (image: string): string => `${realpathSync(image)}.ebgsim-journal`;
+const journalOf = (image: string): string => `${realpathSync(image)}.ebgsim-journal`;
 
 /** Some systems cannot sync a folder. The journal is safe from a killed process all the same. */
 function syncFolder(folder: string): void {

@@ -1,5 +1,6 @@
 // Single partitions and loose env files, put together as a disk. Stand-ins take the place of a loader and of kernels
 // that were not given, so that the envs can be followed through a boot.
+
 import type { Assumption } from '../../base/assumption.js';
 import { Bytes } from '../../base/bytes.js';
 import { getOrCreate } from '../../base/cache.js';
@@ -16,6 +17,7 @@ import { Disk } from '../../disk/disk.js';
 import { isLegalName } from '../../disk/fat/directory.js';
 import type { FilePlan } from '../../disk/fat/populate.js';
 import { FatVolume, splitPath } from '../../disk/fat/volume.js';
+import { LONGEST_GPT_NAME } from '../../disk/gpt-label.js';
 import type { GivenFile } from '../../disk/image-file.js';
 import { customLabel } from '../../disk/labels.js';
 import { defaultBootPath } from '../../firmware/platform.js';
@@ -26,7 +28,6 @@ import type { DeviceOptions } from '../schema/device.js';
 import { archOf, loaderOf } from './settings.js';
 
 const STAND_IN = 'stand-in';
-const LONGEST_GPT_NAME = 36;
 
 export interface Piece {
   readonly path: string;

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { LIMITS } from '../../base/limits.js';
 import { parseSize } from '../../base/units.js';
 import { SYSTEMD_BOOT_VERSIONS } from '../../board/systemd-boot-settings.js';
+import { ENGINES } from '../../bootloader/programs.js';
 import { LOADER_VERSIONS } from '../../bootloader/versions.js';
 import { TOOL_VERSIONS } from '../../os/libebgenv/tool-versions.js';
 import { disk, layout, sectorSize } from './disks.js';
@@ -34,7 +35,7 @@ export const deviceOptions = map({
   'read-only': flag.describe('The firmware cannot write to disks.'),
   'watchdog-device': flag,
   'no-watchdog-device': flag,
-  engine: oneOf(['auto', 'model', 'binary'], 'engine').describe("Whether the loader's own machine code is run."),
+  engine: oneOf(ENGINES, 'engine').describe("Whether the loader's own machine code is run."),
   loader: version([...LOADER_VERSIONS, ...SYSTEMD_BOOT_VERSIONS]).describe('Default: read from the binary, else 0.21.'),
   tools: version(TOOL_VERSIONS).describe("Of libebgenv and its tools. Default: the loader's."),
   ...swupdateShape,

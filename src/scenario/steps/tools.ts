@@ -1,10 +1,10 @@
 // The built-in tools of `run:` steps.
 
 import type { Board } from '../../board/board.js';
+import { LINUX_TOOLS } from '../../board/scripts.js';
 import type { Device, DeviceState } from '../../device/device.js';
 import { bcfg } from '../../os/tools/bcfg.js';
-import { type CommandResult, runCommand } from '../../os/tools/command.js';
-import { efibootmgr } from '../../os/tools/efibootmgr.js';
+import type { CommandResult } from '../../os/tools/command.js';
 import { efidebug } from '../../os/tools/efidebug.js';
 import { fdt } from '../../os/tools/fdt.js';
 import { fatload, printenv, saveenv, setenv } from '../../os/tools/u-boot-commands.js';
@@ -31,16 +31,10 @@ export const U_BOOT_COMMANDS: Record<string, Tool['run']> = {
 
 export const TOOLS: Record<string, Tool> = {
   ...Object.fromEntries(
-    SCHEMES.flatMap(({ tools }) => Object.entries(tools)).map(([name, run]): [string, Tool] => [
-      name,
-      { states: LINUX, run: (argv, { board }) => run(argv, board) },
-    ]),
+    [...SCHEMES.map(({ tools }) => tools), LINUX_TOOLS]
+      .flatMap((tools) => Object.entries(tools))
+      .map(([name, run]): [string, Tool] => [name, { states: LINUX, run: (argv, { board }) => run(argv, board) }]),
   ),
-  efibootmgr: {
-    states: LINUX,
-    run: (argv, { board, device }) => efibootmgr(argv, board.linux, device.state === 'running'),
-  },
-  sync: { states: LINUX, run: (_argv, { board }) => runCommand('sync', () => board.linux.sync()) },
   bcfg: { states: FIRMWARE_PROMPT, run: (argv, { board }) => bcfg(argv, board) },
   ...Object.fromEntries(Object.entries(U_BOOT_COMMANDS).map(([name, run]) => [name, { states: FIRMWARE_PROMPT, run }])),
 };

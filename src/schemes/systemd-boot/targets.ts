@@ -13,7 +13,7 @@ import { CommandFailure } from '../../os/tools/command.js';
 import { withoutCounter } from './counter.js';
 import { renameMounted } from './mounted.js';
 
-export const EMPTY_LABEL = '_empty';
+const EMPTY_LABEL = '_empty';
 
 /** A MatchPattern: what stands before and after `@v`. */
 export interface NamePattern {

@@ -63,7 +63,7 @@ export const programOf = ({ volume, program, ref }: LoaderEntry) => {
   return { path, pe: asPe(volume.fat.readPath(path)) };
 };
 
-export function commandLineOf(entry: LoaderEntry): string {
+function commandLineOf(entry: LoaderEntry): string {
   const pe = entry.options === undefined ? programOf(entry).pe : undefined;
   return entry.options ?? (pe && readUnifiedImage(pe).commandLine) ?? '';
 }
