@@ -23,6 +23,11 @@ if (!needed.every((name) => existsSync(join(root, 'node_modules', name, 'package
 }
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 run(process.execPath, [join(root, 'node_modules/typescript/bin/tsc')]);
+run(process.execPath, [
+  join(root, 'node_modules/assemblyscript/bin/asc.js'),
+  ...['src/cpu/wasm/run.as.ts', '--outFile', 'dist/cpu/run.wasm', '-O3', '--runtime', 'stub'],
+  ...['--importMemory', '--sharedMemory', '--maximumMemory', '65536', '--enable', 'threads'],
+]);
 
 await (await import('./bundle/index.mjs')).bundleCommandLine(root);
 chmodSync(join(root, manifest.bin.ebgsim), 0o755);

@@ -1,6 +1,7 @@
 /** Decoded instructions, kept from one run to the next for as long as memory holds the same bytes at the same place. */
 import { type BulkLoop, type Effect, recogniseLoop } from './loops.js';
 import type { Memory } from './memory.js';
+import type { MicroOp } from './micro-ops.js';
 import { CpuStop } from './stop.js';
 
 export interface Instruction {
@@ -12,34 +13,22 @@ export interface Instruction {
   execute(cpu: unknown, instruction: Instruction): void;
 }
 
-/** JavaScript statements that do what an instruction does, provided that the guard holds. */
-export interface Inline {
-  guard?: string | undefined;
-  body: string;
-}
+/** Undefined where the instruction is left to its handler. */
+export type Translate = (instruction: Instruction) => MicroOp[] | undefined;
 
 export interface InstructionSet<Decoded extends Instruction = Instruction> {
   decode(memory: Memory, address: number): Decoded;
   /** What the instruction does in a loop that begins at `start`, if it can be part of a fill or a copy. */
   effects(instruction: Decoded, start: number): Effect[] | undefined;
-  inline?(instruction: Decoded): Inline | undefined;
+  translate(instruction: Decoded): MicroOp[] | undefined;
 }
-
-/** Runs a block and those that usually follow it, and gives the last one that ran. */
-export type Trace = (cpu: unknown, memory: Memory, epoch: number) => Block;
 
 /** Instructions that run one after another: only the last may branch. */
 export class Block {
   readonly end: number;
   /** The `codeEpoch` in which memory was last seen to hold its bytes. */
   epoch = 0;
-  /** The blocks that last followed it, which saves looking them up. */
-  fallsTo: Block | undefined = undefined;
-  branchesTo: Block | undefined = undefined;
-  /** Until it has a trace: how often it ran, and how often it did not branch. */
   runs = 0;
-  falls = 0;
-  trace: Trace | undefined = undefined;
 
   constructor(
     readonly start: number,

@@ -1,17 +1,8 @@
 import { getOrCreate } from '../base/cache.js';
+import { type Arena, createArena } from './arena.js';
 import { fromValue, toBigInt, toNumber, upper } from './int64.js';
 import { type Access, fault } from './stop.js';
-
-const PAGE_BITS = 12;
-const PAGE_SIZE = 1 << PAGE_BITS;
-
-const MAPPED = 1;
-/** No longer all zeros. */
-const WRITTEN = 2;
-/** Decoded instructions depend on it. */
-const CODE = 4;
-/** A page that needs no bookkeeping when it is written. */
-const DATA = MAPPED | WRITTEN;
+import { CODE, DATA, GUEST, MAPPED, PAGE_BITS, PAGE_SIZE, PAGES, WRITTEN } from './wasm/layout.js';
 
 /** Shared by all memories, so that an epoch names one state of one memory's code. */
 let epochs = 0;
@@ -27,8 +18,8 @@ export class Memory {
   codeEpoch = ++epochs;
   /** Called before an access faults. If it maps the address, the access goes on. */
   onUnmapped: ((address: number) => void) | undefined = undefined;
+  readonly arena: Arena;
   private readonly bytes: Buffer;
-  // Traces read these two as well.
   private readonly view: DataView;
   private readonly pages: Uint8Array;
   private readonly writtenPages = new Set<number>();
@@ -38,10 +29,11 @@ export class Memory {
 
   constructor(readonly limit: number) {
     if (limit % PAGE_SIZE !== 0 || limit >= 2 ** 31) throw new RangeError('the limit must be whole pages, under 2 GiB');
-    const buffer = new ArrayBuffer(limit);
-    this.bytes = Buffer.from(buffer);
-    this.view = new DataView(buffer);
-    this.pages = new Uint8Array(limit / PAGE_SIZE);
+    this.arena = createArena(limit);
+    const { buffer } = this.arena;
+    this.bytes = Buffer.from(buffer, GUEST, limit);
+    this.view = new DataView(buffer, GUEST, limit);
+    this.pages = new Uint8Array(buffer, PAGES, limit / PAGE_SIZE);
   }
 
   /** Maps every page that the range touches. Those that were not mapped hold zeros. */
@@ -231,18 +223,3 @@ export class Memory {
     this.bytes.fill(0, page * PAGE_SIZE, (page + 1) * PAGE_SIZE);
   }
 }
-
-// `readSized` and `writeSized` as JavaScript, for traces. They use the variables `address`, `pages` and `view`.
-
-/** Holds if an access at the 32-bit `address` needs no fault and no bookkeeping. */
-export const inlineAccess = (size: number, writes: boolean) =>
-  `pages[address >>> ${PAGE_BITS}] ${writes ? `=== ${DATA}` : '> 0'} && (address & ${PAGE_SIZE - 1}) <= ${PAGE_SIZE - size}`;
-
-const viewType = (size: number) => (size >= 4 ? 'Int32' : `Uint${size * 8}`);
-
-export const inlineRead = (size: number, low: string, high: string) =>
-  `${low} = view.get${viewType(size)}(address, true); ${high} = ${size === 8 ? 'view.getInt32(address + 4, true)' : 0};`;
-
-/** Writes the variables `low` and `high`. */
-export const inlineWrite = (size: number) =>
-  `view.set${viewType(size)}(address, low, true); ${size === 8 ? 'view.setInt32(address + 4, high, true);' : ''}`;

@@ -1,10 +1,12 @@
+import { getOrCreate } from '../base/cache.js';
 import type { Block, BlockCache, Instruction } from './blocks.js';
+import { FastPath } from './fast-path.js';
 import { toBigInt, toNumber, upper } from './int64.js';
 import { skipRounds } from './loops.js';
 import type { Memory } from './memory.js';
 import { Registers, Vectors, type Words } from './registers.js';
 import { CpuStop, exception } from './stop.js';
-import { traceFrom } from './traces.js';
+import { WHOLE_BLOCK } from './wasm/layout.js';
 
 /** Runs in place of guest code. What it returns is the result of the guest's call. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a function with no result needs no return statement
@@ -24,13 +26,13 @@ export interface ProcessorConfig {
   /** Host functions by address, mapped or not. */
   traps: ReadonlyMap<number, HostFunction>;
   devices?: Devices;
-  /** How often a block runs before it gets a trace. Only the speed depends on it. */
-  traceAfter?: number;
+  /** How often a block runs through the handlers before it takes the fast path. Only the speed depends on it. */
+  fastAfter?: number;
 }
 
 /** Where a function that the host called returns to. Not 0, so that a jump to a null pointer is still a fault. */
 export const RETURN_TO_HOST = 0x7fff_fff0;
-const TRACE_AFTER = 30_000;
+const FAST_AFTER = 2;
 const DEEPEST_NESTING = 64;
 /** A fill or copy that is done in one go costs an instruction for this many bytes. */
 const BYTES_PER_INSTRUCTION = 32;
@@ -38,6 +40,8 @@ const BYTES_PER_INSTRUCTION = 32;
 const LOAD_COST = 64;
 /** What calculating with BigInt costs, for each 64 bits. */
 const BIGINT_COST = 32;
+
+const fastPaths = new WeakMap<Memory, FastPath>();
 
 /** What the architectures share: registers, calls in both directions, and the loop that runs instructions. */
 export abstract class Processor {
@@ -48,13 +52,14 @@ export abstract class Processor {
   pc = 0;
   /** The address of the instruction or host function that is running. */
   at = 0;
-  readonly registers = new Registers(34);
+  readonly registers: Registers;
   /** The same registers, for the handlers that cannot afford a call. */
-  readonly words = this.registers.words as Int32Array & Words;
-  readonly vectors = new Vectors(33);
+  readonly words: Int32Array & Words;
+  readonly vectors: Vectors;
   readonly devices: Devices;
   private readonly traps: ReadonlyMap<number, HostFunction>;
-  private readonly traceAfter: number;
+  private readonly fastPath: FastPath | undefined;
+  private readonly fastAfter: number;
   private nesting = 0;
 
   constructor(
@@ -62,12 +67,19 @@ export abstract class Processor {
     config: ProcessorConfig,
     private readonly blocks: BlockCache,
   ) {
+    this.registers = new Registers(memory);
+    this.words = this.registers.words as Int32Array & Words;
+    this.vectors = new Vectors(memory);
     this.budget = config.budget;
     this.traps = config.traps;
     this.devices = config.devices ?? {};
-    this.traceAfter = config.traceAfter ?? TRACE_AFTER;
+    const { run } = memory.arena;
+    this.fastPath = run && getOrCreate(fastPaths, memory, () => new FastPath(memory, run));
+    this.fastAfter = config.fastAfter ?? FAST_AFTER;
   }
 
+  /** As the fast path keeps them: see wasm/layout.ts. */
+  abstract flags: number;
   /** In a host function: where its caller goes on. */
   abstract get returnAddress(): number;
   /** In a host function: the halves of an argument. */
@@ -113,42 +125,20 @@ export abstract class Processor {
 
   /** Runs from `start` with the registers as they are, until RETURN_TO_HOST is reached. */
   run(start: number): void {
-    const { memory } = this;
-    let block: Block | undefined;
+    let last: Block | undefined;
     this.pc = start;
     try {
       while (this.pc !== RETURN_TO_HOST) {
         this.at = this.pc;
         if (this.budget <= 0) throw new CpuStop({ kind: 'budget' });
-        block = this.blockAfter(block);
-        if (block === undefined) continue;
-        if (block.loop !== undefined) this.chargeBytes(skipRounds(block.loop, block, this.registers, memory));
-        if (block.trace === undefined && block.runs++ === this.traceAfter) {
-          block.trace = traceFrom(block, this.blocks.instructionSet);
-        }
-        block = block.trace === undefined ? this.runBlock(block) : block.trace(this, memory, block.epoch);
+        const hostFunction = this.traps.get(this.pc);
+        if (hostFunction) this.callHost(hostFunction);
+        else last = this.runFrom(this.blocks.current(this.memory, this.pc) ?? this.loadBlock(), last);
       }
     } catch (error) {
       if (error instanceof CpuStop) error.locate(this.at);
       throw error;
     }
-  }
-
-  /** Runs one instruction of a block. False if it wrote to code, so that the rest of the block may have changed. */
-  step(block: Block, index: number): boolean {
-    const instruction = block.instructions[index] as Instruction;
-    const epoch = this.memory.codeEpoch;
-    this.at = instruction.address;
-    instruction.execute(this, instruction);
-    return this.memory.codeEpoch === epoch;
-  }
-
-  /** Leaves a block after `count` of its instructions. */
-  abandon(block: Block, count: number): Block {
-    this.pc = block.instructions[count]?.address ?? this.pc;
-    this.executed += count;
-    this.budget -= count;
-    return block;
   }
 
   chargeBytes(length: number): void {
@@ -165,40 +155,37 @@ export abstract class Processor {
     this.pc = to;
   }
 
-  private runBlock(block: Block): Block {
-    const { memory } = this;
-    const { instructions, epoch, end } = block;
-    this.pc = end;
-    // `step`, without the call.
-    for (let i = 0; i < instructions.length; i++) {
-      const instruction = instructions[i] as Instruction;
-      this.at = instruction.address;
-      instruction.execute(this, instruction);
-      if (memory.codeEpoch !== epoch) return this.abandon(block, i + 1);
-    }
-    this.executed += instructions.length;
-    this.budget -= instructions.length;
-    if (this.pc === end) block.falls++;
-    return block;
+  private callHost(hostFunction: HostFunction): void {
+    const result = hostFunction(this);
+    if (result !== undefined) this.registers.setValue(0, result);
+    this.budget--;
+    this.returnToCaller();
   }
 
-  /** The block at the program counter. If a host function is there instead, runs it. */
-  private blockAfter(previous: Block | undefined): Block | undefined {
-    const { pc, memory } = this;
-    const likely = pc === previous?.end ? previous.fallsTo : previous?.branchesTo;
-    if (likely?.start === pc && likely.epoch === memory.codeEpoch) return likely;
+  /** Gives the last block that ran. */
+  private runFrom(block: Block, previous: Block | undefined): Block {
+    const { fastPath } = this;
+    if (block.loop && block !== previous) this.chargeBytes(skipRounds(block.loop, block, this.registers, this.memory));
+    if (!fastPath || block.runs++ < this.fastAfter) return this.runHandlers(block, 0);
+    const left = fastPath.run(this, block, this.blocks.instructionSet.translate);
+    return left === WHOLE_BLOCK ? fastPath.lastBlock : this.runHandlers(fastPath.lastBlock, left);
+  }
 
-    const hostFunction = this.traps.get(pc);
-    if (hostFunction) {
-      const result = hostFunction(this);
-      if (result !== undefined) this.registers.setValue(0, result);
-      this.budget--;
-      this.returnToCaller();
-      return undefined;
+  private runHandlers(block: Block, first: number): Block {
+    const { memory } = this;
+    const { instructions } = block;
+    const epoch = memory.codeEpoch;
+    let done = first;
+    this.pc = block.end;
+    // After a write to code, the rest of the block may have changed.
+    while (done < instructions.length && memory.codeEpoch === epoch) {
+      const instruction = instructions[done++] as Instruction;
+      this.at = instruction.address;
+      instruction.execute(this, instruction);
     }
-    const block = this.blocks.current(memory, pc) ?? this.loadBlock();
-    if (pc === previous?.end) previous.fallsTo = block;
-    else if (previous) previous.branchesTo = block;
+    if (done < instructions.length) this.pc = (instructions[done] as Instruction).address;
+    this.executed += done;
+    this.budget -= done;
     return block;
   }
 

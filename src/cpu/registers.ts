@@ -1,5 +1,6 @@
 import { fromValue, toBigInt, upper } from './int64.js';
 import type { Memory } from './memory.js';
+import { REGISTER_COUNT, VECTOR_COUNT } from './wasm/layout.js';
 
 /** An index into the registers' words. Its type pretends to be one number, so that reading gives no `undefined`. */
 export type RegisterIndex = 0;
@@ -8,12 +9,12 @@ export type Words = Record<RegisterIndex, number>;
 export const lowSlot = (register: number) => (register * 2) as RegisterIndex;
 export const highSlot = (register: number) => (register * 2 + 1) as RegisterIndex;
 
-/** 64-bit registers, each kept as two halves. */
+/** 64-bit registers, each kept as two halves. They lie in a memory's arena, so it has one processor at a time. */
 export class Registers {
   readonly words: Int32Array;
 
-  constructor(count: number) {
-    this.words = new Int32Array(count * 2);
+  constructor({ arena }: Memory) {
+    this.words = new Int32Array(arena.buffer, 0, REGISTER_COUNT * 2).fill(0);
   }
 
   low(register: number): number {
@@ -43,9 +44,9 @@ export class Vectors {
   readonly words: Int32Array;
   private readonly quads: BigUint64Array;
 
-  constructor(count: number) {
-    this.words = new Int32Array(count * 4);
-    this.quads = new BigUint64Array(this.words.buffer);
+  constructor({ arena }: Memory) {
+    this.words = new Int32Array(arena.buffer, REGISTER_COUNT * 8, VECTOR_COUNT * 4).fill(0);
+    this.quads = new BigUint64Array(arena.buffer, REGISTER_COUNT * 8, VECTOR_COUNT * 2);
   }
 
   word(register: number, index: number): number {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { branchForms } from '../../src/cpu/aa64/control.js';
 import { calculatingForms } from '../../src/cpu/aa64/decode.js';
 import { fixedBits } from '../../src/cpu/aa64/form.js';
 import { transferForms } from '../../src/cpu/aa64/transfers.js';
@@ -19,7 +20,7 @@ const x64Instruction = fc
 
 const aarch64Instruction = fc
   .tuple(
-    oneOf([...calculatingForms(), ...transferForms()].map(([pattern]) => fixedBits(pattern))),
+    oneOf([...calculatingForms(), ...transferForms(), ...branchForms()].map(([pattern]) => fixedBits(pattern))),
     fc.noBias(fc.integer()),
   )
   .map(([{ mask, value }, bits]) => Buffer.from(Int32Array.of((bits & ~mask) | value).buffer));
@@ -40,21 +41,23 @@ const register = fc.oneof(
 test.each([
   ['x64', 16, x64Instruction],
   ['aa64', 31, aarch64Instruction],
-])('any %s code ends in an outcome, the same with traces as without', (architecture, count, instruction) => {
-  const registers = fc.array(register, { minLength: count, maxLength: count });
-  fc.assert(
-    fc.property(programs(instruction), registers, (code, values) => {
-      // The second run finds the blocks of the first, and makes traces of those that ran once.
-      const [plain, traced] = [-1, 1].map((traceAfter) => {
-        const { cpu, memory } = machine(architecture, code, { budget: 5000, traceAfter });
-        for (const [number, value] of values.entries()) cpu.registers.setValue(number, value);
-        const outcome = outcomeOf(() => cpu.run(CODE));
-        const state = [cpu.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];
-        return { outcome, state, bytes: memory.read(CODE, END - CODE) };
-      });
-      expect([traced.outcome, traced.state]).toEqual([plain.outcome, plain.state]);
-      expect(traced.bytes.equals(plain.bytes)).toBe(true);
-    }),
-    runs(200),
-  );
-});
+])(
+  'any %s code ends in an outcome, the same on the fast path as through the handlers',
+  (architecture, count, instruction) => {
+    const registers = fc.array(register, { minLength: count, maxLength: count });
+    fc.assert(
+      fc.property(programs(instruction), registers, (code, values) => {
+        const [plain, fast] = [Infinity, 0].map((fastAfter) => {
+          const { cpu, memory } = machine(architecture, code, { budget: 5000, fastAfter });
+          for (const [number, value] of values.entries()) cpu.registers.setValue(number, value);
+          const outcome = outcomeOf(() => cpu.run(CODE));
+          const state = [cpu.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];
+          return { outcome, state, bytes: memory.read(CODE, END - CODE) };
+        });
+        expect([fast.outcome, fast.state]).toEqual([plain.outcome, plain.state]);
+        expect(fast.bytes.equals(plain.bytes)).toBe(true);
+      }),
+      runs(200),
+    );
+  },
+);

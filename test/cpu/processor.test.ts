@@ -43,17 +43,13 @@ const PROGRAMS = {
 };
 
 const WAYS = Object.entries(PROGRAMS).flatMap(([architecture, programs]) => [
-  [architecture, 'handlers', programs, { traceAfter: -1 }],
-  [architecture, 'traces', programs, { traceAfter: 0 }],
+  [architecture, 'handlers', programs, { fastAfter: Infinity }],
+  [architecture, 'the fast path', programs, { fastAfter: 0 }],
 ]);
 
-describe.each(WAYS)('%s, through %s', (architecture, way, programs, options) => {
-  // Blocks and their traces outlive a processor, so each way has its own address.
-  const start = way === 'traces' ? CODE + 0x800 : CODE;
+describe.each(WAYS)('%s, through %s', (architecture, _way, programs, options) => {
   function load(name, config) {
-    const made = machine(architecture, '', { ...options, ...config });
-    made.memory.write(start, assemble(architecture, programs[name]));
-    return { ...made, call: (...args) => made.cpu.call(start, args) };
+    return machine(architecture, programs[name], { ...options, ...config });
   }
 
   test('arguments and results have 64 bits, in registers and on the stack', () => {
@@ -71,26 +67,26 @@ describe.each(WAYS)('%s, through %s', (architecture, way, programs, options) => 
   test('a host function can call the guest again, even if that call ends in an exception', () => {
     const host = (cpu) => {
       if (cpu.argument(1) === 1) throw new Error('exit');
-      expect(() => cpu.call(start, [HOST, 1])).toThrow('exit');
-      return cpu.argument(1) === 20 ? cpu.call(start, [HOST, 300]) : 4000;
+      expect(() => cpu.call(CODE, [HOST, 1])).toThrow('exit');
+      return cpu.argument(1) === 20 ? cpu.call(CODE, [HOST, 300]) : 4000;
     };
     expect(load('callAndAdd', { host }).call(HOST, 20)).toBe(4320n);
   });
 
   test('calls that nest without end are stopped', () => {
-    const { call } = load('callAndAdd', { host: (cpu) => cpu.call(start, [HOST]) });
+    const { call } = load('callAndAdd', { host: (cpu) => cpu.call(CODE, [HOST]) });
     expect(outcomeOf(() => call(HOST))).toMatchObject({ kind: 'exception', pc: HOST });
     expect(outcomeOf(load('recurse').call)).toBeDefined();
   });
 
   test('a wild access is a fault, with its address and that of the instruction', () => {
-    const fault = (access, address) => ({ kind: 'fault', access, address, pc: start + 4 });
+    const fault = (access, address) => ({ kind: 'fault', access, address, pc: CODE + 4 });
     for (const address of [0n, BigInt(END), (1n << 32n) + BigInt(DATA), 0xafaf_afaf_afaf_afafn]) {
       expect(outcomeOf(() => load('load').call(address))).toEqual(fault('read', address));
       expect(outcomeOf(() => load('store').call(address))).toEqual(fault('write', address));
       expect(outcomeOf(() => load('jumpToFirst').call(address))).toMatchObject({ access: 'execute', address });
     }
-    expect(() => load('load').call(8)).toThrow(`cannot read address 0x8 at 0x${(start + 4).toString(16)}`);
+    expect(() => load('load').call(8)).toThrow(`cannot read address 0x8 at 0x${(CODE + 4).toString(16)}`);
   });
 
   test('an endless loop spends the budget, and a branch to itself does so at once', () => {
@@ -99,14 +95,14 @@ describe.each(WAYS)('%s, through %s', (architecture, way, programs, options) => 
       ['spin', 1, 1],
     ]) {
       const { cpu, call } = load(name);
-      expect(outcomeOf(call)).toEqual({ kind: 'budget', pc: start });
+      expect(outcomeOf(call)).toEqual({ kind: 'budget', pc: CODE });
       expect(cpu.executed).toBeGreaterThanOrEqual(least);
       expect(cpu.executed).toBeLessThanOrEqual(most);
     }
   });
 
   test('a halt, a trap and an unknown instruction are told apart', () => {
-    const pc = start + 4;
+    const pc = CODE + 4;
     expect(outcomeOf(load('halt').call)).toEqual({ kind: 'halt', pc });
     expect(outcomeOf(load('trap').call)).toMatchObject({ kind: 'exception', pc });
     const bytes = architecture === 'x64' ? 'd9e8c30000' : '020000d4';
@@ -116,17 +112,17 @@ describe.each(WAYS)('%s, through %s', (architecture, way, programs, options) => 
   test('code that was replaced runs as it is now, even within a block', () => {
     const { memory, call } = load('add');
     expect(call(5, 3)).toBe(8n);
-    memory.write(start, assemble(architecture, programs.subtract));
+    memory.write(CODE, assemble(architecture, programs.subtract));
     expect(call(5, 3)).toBe(2n);
     const patching = load('patch');
     for (const value of [7, 9, 7]) {
       const [address, word] = programs.patchArguments(value);
-      expect(patching.call(address - CODE + start, word)).toBe(BigInt(value));
+      expect(patching.call(address, word)).toBe(BigInt(value));
     }
   });
 
   test('data may share a page with code at no cost', () => {
-    const spent = [start + 0x100, DATA].map((address) => {
+    const spent = [CODE + 0x100, DATA].map((address) => {
       const { cpu, call } = load('store');
       call(address, 1);
       call(address, 2);

@@ -2,8 +2,9 @@
 import * as int64 from '../int64.js';
 import { halves, signExtend, upper } from '../int64.js';
 import { signed } from '../lanes.js';
+import { N, Z } from '../wasm/layout.js';
 import { bitMask } from './bits.js';
-import { type AArch64, N, source, target, Z } from './cpu.js';
+import { type AArch64, source, target } from './cpu.js';
 import type { Fields, Form, Handler } from './form.js';
 
 /** Gives the halves of an instruction's second operand. */
@@ -99,15 +100,13 @@ function setTo(d: number, wide: number, low: number, high: number): Handler {
   return (cpu) => cpu.write(d, wide, low, high);
 }
 
+/** What ADR and ADRP give. */
+export function nearAddress({ p, j, i }: Fields, address: number): number {
+  const offset = signExtend((i << 2) | j, 21);
+  return p ? (address & ~0xfff) + offset * 4096 : address + offset;
+}
+
 export const arithmeticForms = (): Form[] => [
-  // MOV between registers is an ORR, but the commonest instruction of all.
-  [
-    'w01 01010 000 mmmmm 000000 11111 ddddd',
-    ({ w, m, d }) => {
-      const [from, to] = [source(m), target(d)];
-      return (cpu) => cpu.write(to, w, cpu.read(from, w), upper.half);
-    },
-  ],
   // ADD, SUB, CMP, CMN and NEG: immediate, shifted register, extended register
   [
     'wos 100010 h iiiiiiiiiiii nnnnn ddddd',
@@ -192,15 +191,7 @@ export const arithmeticForms = (): Form[] => [
   // ADR, ADRP
   [
     'pjj 10000 iiiiiiiiiiiiiiiiiii ddddd',
-    ({ p, j, i, d }, address) => {
-      const offset = signExtend((i << 2) | j, 21);
-      return setTo(
-        target(d),
-        1,
-        int64.fromValue(p ? (address & ~0xfff) + offset * 4096 : address + offset),
-        upper.half,
-      );
-    },
+    (f, address) => setTo(target(f.d), 1, int64.fromValue(nearAddress(f, address)), upper.half),
   ],
   // MADD, MSUB; SMADDL, SMSUBL, UMADDL, UMSUBL
   ['w00 11011 000 mmmmm o aaaaa nnnnn ddddd', (f) => multiplyAdd(f, f.w, whole(f.n), whole(f.m))],

@@ -4,7 +4,7 @@ import { CpuStop, exception } from '../stop.js';
 import { type AArch64, LR, source, target } from './cpu.js';
 import type { Form, Handler } from './form.js';
 
-const relative = (address: number, words: number, bits: number) => address + signExtend(words, bits) * 4;
+export const relative = (address: number, words: number, bits: number) => address + signExtend(words, bits) * 4;
 
 function branchIf(to: number, condition: (cpu: AArch64) => boolean): Handler {
   return (cpu) => {

@@ -2,7 +2,9 @@
 import type { BlockCache } from '../blocks.js';
 import { fromValue, halves, toAddress, toBigInt, toNumber, upper } from '../int64.js';
 import type { Memory } from '../memory.js';
+import { holds, IF, withOpposite } from '../micro-ops.js';
 import { Processor, type ProcessorConfig, RETURN_TO_HOST } from '../processor.js';
+import { ALWAYS } from '../wasm/layout.js';
 
 export const LR = 30;
 const SP = 31;
@@ -13,10 +15,10 @@ const DISCARD = 33;
 export const source = (number: number) => (number === 31 ? ZERO : number);
 export const target = (number: number) => (number === 31 ? DISCARD : number);
 
-export const N = 8;
-export const Z = 4;
-export const C = 2;
-export const V = 1;
+/** EQ, CS, MI, VS, HI, GE and GT, each with its opposite; then AL, twice. */
+export const CONDITIONS = [IF.Z, IF.C, IF.N, IF.V, IF.C & ~IF.Z, ~(IF.N ^ IF.V), ~((IF.N ^ IF.V) | IF.Z)]
+  .flatMap(withOpposite)
+  .concat(ALWAYS, ALWAYS);
 
 const ARGUMENT_REGISTERS = 8;
 
@@ -61,7 +63,15 @@ export class AArch64 extends Processor {
   }
 
   holds(condition: number): boolean {
-    return condition >= 14 || this.test(condition & 14) !== Boolean(condition & 1);
+    return holds(CONDITIONS[condition] as number, this.nzcv);
+  }
+
+  get flags(): number {
+    return this.nzcv;
+  }
+
+  set flags(flags: number) {
+    this.nzcv = flags;
   }
 
   get returnAddress(): number {
@@ -89,26 +99,5 @@ export class AArch64 extends Processor {
 
   private get stackPointer(): number {
     return toAddress(this.read(SP, 1), upper.half, 'read');
-  }
-
-  /** The even conditions; each odd one is the opposite of the one before. */
-  private test(condition: number): boolean {
-    const { nzcv } = this;
-    switch (condition) {
-      case 0:
-        return (nzcv & Z) !== 0;
-      case 2:
-        return (nzcv & C) !== 0;
-      case 4:
-        return (nzcv & N) !== 0;
-      case 6:
-        return (nzcv & V) !== 0;
-      case 8:
-        return (nzcv & (C | Z)) === C;
-      case 10:
-        return nzcv >> 3 === (nzcv & V);
-      default:
-        return nzcv >> 3 === (nzcv & V) && (nzcv & Z) === 0;
-    }
   }
 }

@@ -2,7 +2,7 @@
 import * as floats from '../floats.js';
 import { fromFloat, isNaNPattern, plainNaN, quietBit, signBit, toFloat } from '../floats.js';
 import { allOnesIf, type LaneOperation, saturateSigned, saturateUnsigned, signed } from '../lanes.js';
-import { C, N, V, Z } from './cpu.js';
+import { C, N, V, Z } from '../wasm/layout.js';
 
 const isSignalling = (pattern: bigint, bits: number) => isNaNPattern(pattern, bits) && !(pattern & quietBit(bits));
 

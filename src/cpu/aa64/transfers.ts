@@ -59,8 +59,8 @@ function ofPair({ o, v, l }: Fields, t: number): Transfer | undefined {
   return (l ? load : store)(t, o ? 8 : 4);
 }
 
-const POST_INDEX = 1;
-const PRE_INDEX = 3;
+export const POST_INDEX = 1;
+export const PRE_INDEX = 3;
 
 const immediate =
   (offset: number): Operand =>

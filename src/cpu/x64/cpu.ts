@@ -2,8 +2,10 @@
 import type { BlockCache } from '../blocks.js';
 import { countOnes, fromValue, halves, toAddress, upper } from '../int64.js';
 import type { Memory } from '../memory.js';
+import { holds, IF, withOpposite } from '../micro-ops.js';
 import { Processor, type ProcessorConfig, RETURN_TO_HOST } from '../processor.js';
 import { highSlot, lowSlot } from '../registers.js';
+import { ADJUST, C, LOW_BYTE, N, V, Z } from '../wasm/layout.js';
 
 export const RAX = 0;
 export const RCX = 1;
@@ -22,6 +24,14 @@ const ARGUMENT_REGISTERS = [RCX, RDX, 8, 9];
 export const INTERRUPT_FLAG = 1 << 9;
 /** The interrupt, alignment check and CPUID flags, which a program can set and read back to no effect. */
 const INERT_FLAGS = INTERRUPT_FLAG | (1 << 18) | (1 << 21);
+
+const LESS = IF.N ^ IF.V;
+/** By their code: O, B, E, BE, S, P, L and LE, each with its opposite. Parity is not among NZCV. */
+export const CONDITIONS = [
+  ...[IF.V, IF.C, IF.Z, IF.C | IF.Z, IF.N].flatMap(withOpposite),
+  ...[undefined, undefined],
+  ...[LESS, LESS | IF.Z].flatMap(withOpposite),
+];
 
 export class X64 extends Processor {
   // Each flag is 0 or 1.
@@ -44,6 +54,20 @@ export class X64 extends Processor {
     return ~countOnes(this.lastResult & 0xff) & 1;
   }
 
+  get flags(): number {
+    const nzcv = this.sign * N + this.zero * Z + this.carry * C + this.overflow * V;
+    return nzcv | (this.adjust * ADJUST) | ((this.lastResult << 8) & LOW_BYTE);
+  }
+
+  set flags(flags: number) {
+    this.sign = flags & N ? 1 : 0;
+    this.zero = flags & Z ? 1 : 0;
+    this.carry = flags & C ? 1 : 0;
+    this.overflow = flags & V ? 1 : 0;
+    this.adjust = flags & ADJUST ? 1 : 0;
+    this.lastResult = flags >> 8;
+  }
+
   get rflags(): number {
     const low = this.carry | 2 | (this.parity << 2) | (this.adjust << 4) | (this.zero << 6) | (this.sign << 7);
     return low | (this.direction << 10) | (this.overflow << 11) | this.inertFlags;
@@ -62,25 +86,8 @@ export class X64 extends Processor {
 
   /** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
   holds(opcode: number): boolean {
-    const unless = opcode & 1;
-    switch (opcode & 0xe) {
-      case 0x4:
-        return this.zero !== unless;
-      case 0x2:
-        return this.carry !== unless;
-      case 0x6:
-        return (this.carry | this.zero) !== unless;
-      case 0x8:
-        return this.sign !== unless;
-      case 0xc:
-        return (this.sign ^ this.overflow) !== unless;
-      case 0xe:
-        return ((this.sign ^ this.overflow) | this.zero) !== unless;
-      case 0x0:
-        return this.overflow !== unless;
-      default:
-        return this.parity !== unless;
-    }
+    const condition = CONDITIONS[opcode & 15];
+    return condition === undefined ? this.parity !== (opcode & 1) : holds(condition, this.flags);
   }
 
   push(low: number, high: number): void {

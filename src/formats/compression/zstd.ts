@@ -16,11 +16,6 @@ interface Library {
   ZSTD_decompressStream(context: number, output: number, input: number): number;
 }
 
-declare const WebAssembly: {
-  Module: new (code: Buffer) => object;
-  Instance: new (module: object, imports: object) => { exports: Library };
-};
-
 const CHUNK = 128 * KIB;
 const SINGLE_SEGMENT = 0x20;
 /** The library's default limit, which `zstd --long=28` exceeds. */
@@ -33,7 +28,7 @@ const TOO_WIDE = 'its window of 2 GiB is too large; unpack it with: zstd -d --lo
 const UNSUPPORTED: Record<number, string> = { 16: TOO_WIDE, 32: 'it needs a dictionary', 64: TOO_WIDE };
 const DAMAGE: Record<number, string> = { 10: 'something that is no frame follows', 22: 'its checksum is wrong' };
 
-let compiled: object | undefined;
+let compiled: WebAssembly.Module | undefined;
 let idle: Library | undefined;
 
 function load(): Library {
@@ -41,7 +36,7 @@ function load(): Library {
     const source = readFileSync(requireLater().resolve('zstddec/stream'), 'latin1');
     compiled = new WebAssembly.Module(Buffer.from(/"(AGFzbQ[^"]+)"/.exec(source)?.[1] ?? '', 'base64'));
   }
-  return new WebAssembly.Instance(compiled, { env: { emscripten_notify_memory_growth() {} } }).exports;
+  return new WebAssembly.Instance(compiled, { env: { emscripten_notify_memory_growth() {} } }).exports as Library;
 }
 
 /** The function that would do this is not exported, so the field is found by its default value. */

@@ -136,9 +136,9 @@ export function runOnPeer(architecture, source, input, flags = []) {
 function stepOurs(architecture, before, slot) {
   const { registers, exit, setFlags, flags } = ARCHITECTURES[architecture];
   const after = new State(Buffer.from(before.bytes));
-  const cpu = createProcessor(architecture, memory, { stackTop: 0, budget: 1e5, traps: new Map(), traceAfter: 1 });
+  const cpu = createProcessor(architecture, memory, { stackTop: 0, budget: 1e5, traps: new Map(), fastAfter: 1 });
   const registerBytes = Buffer.from(cpu.registers.words.buffer, 0, registers * 8);
-  const vectorBytes = Buffer.from(cpu.vectors.words.buffer, 0, registers * 16);
+  const vectorBytes = Buffer.from(cpu.vectors.words.buffer, cpu.vectors.words.byteOffset, registers * 16);
   before.bytes.copy(registerBytes);
   before.part('vectors', 'data').copy(vectorBytes);
   setFlags(cpu, before.flags);
@@ -183,7 +183,7 @@ export function compareSteps(architecture, cases) {
     const [was, is, should] = [state, ours, theirs].map(({ bytes }) => bytes.readBigUInt64LE(at).toString(16));
     report(`${placeName(at)} went from ${was} to ${is}, not ${should}`);
   };
-  // The first run goes through the handlers, and the second through a trace.
-  for (const [index, each] of cases.entries()) for (const _ of ['handlers', 'trace']) compare(each, index);
+  // The first run goes through the handlers, and the second through the fast path.
+  for (const [index, each] of cases.entries()) for (const _ of ['handlers', 'fast path']) compare(each, index);
   return { differences: [...differences.values()], neverRan: [...neverRan] };
 }
