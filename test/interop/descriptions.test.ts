@@ -1,5 +1,6 @@
 // What the real SWUpdate accepts and refuses. `-c` only checks: it writes to no device, and runs no script.
 import { execFile } from 'node:child_process';
+import { setTimeout } from 'node:timers/promises';
 import { deflateSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
@@ -34,8 +35,12 @@ const check = (folder, args) =>
  */
 async function realLog(folder, args) {
   const refusals = [];
+  let last = '';
   for (let attempt = 0; attempt < 12; attempt++) {
     const { log, crashed } = await check(folder, args);
+    last = log;
+    // Only a few can run on a machine at once, and each lives for a second.
+    if (/Error binding notifier socket/.test(log)) await setTimeout(1000);
     if (/SWUPDATE successful/.test(log) && /Waiting for requests/.test(log)) return log;
     if (!crashed && !/Installation failed|Image invalid/.test(log)) continue;
     const refusal = crashed ? 'crash' : log.match(/ERROR : [^/\n]*/)?.[0];
@@ -44,7 +49,7 @@ async function realLog(folder, args) {
       crashed || /cannot be opened|No such file|not found or wrong/.test(log.split('Update started')[1]);
     if (refusals.filter((seen) => seen === refusal).length >= (mayBeTheRace ? 6 : 2)) return log;
   }
-  throw new Error('swupdate -c gives no verdict');
+  throw new Error(`swupdate -c gives no verdict:\n${last}`);
 }
 
 async function compare(bundle, { select, certificate = VENDOR.certificate.toString(), globals = '' } = {}) {
@@ -110,7 +115,7 @@ it('generated descriptions, sound and slightly wrong, are read as SWUpdate reads
     }
   };
   // It sleeps for a second at its start.
-  await Promise.all(Array.from({ length: 16 }, work));
+  await Promise.all(Array.from({ length: 8 }, work));
   expect(Math.min(verdicts.accepted, verdicts.refused)).toBeGreaterThan(40);
 }, 3_600_000);
 
