@@ -61,7 +61,7 @@ function readSignature(image: PeImage, encoded: Buffer, asUBoot: boolean): Image
   const signedData = parseSignature(encoded);
   const { content } = signedData;
   if (!content) throw new FormatError('it names no image hash');
-  const digestInfo = content.child(1);
+  const digestInfo = content.expect(TAG.sequence).child(1);
   const sameImage = digestInfo
     .child(1)
     .content.equals(authenticodeHash(image, digestName(digestInfo.child(0)), asUBoot));

@@ -53,8 +53,10 @@ export function parseCertificate(data: Buffer): X509Certificate {
 export const certificateSubject = (certificate: X509Certificate): string =>
   (certificate.subject ?? '').replaceAll('\n', ', ');
 
+const oidOf = (algorithm: DerNode) => algorithm.expect(TAG.sequence, TAG.oid).child(0).oid;
+
 export function digestName(algorithm: DerNode): string {
-  const name = DIGESTS[algorithm.child(0).oid ?? ''];
+  const name = DIGESTS[oidOf(algorithm) ?? ''];
   if (!name) throw new FormatError('it uses an unknown digest algorithm');
   return name;
 }
@@ -104,6 +106,8 @@ export function verifies(algorithm: string, data: Bytes, key: KeyObject, signatu
 }
 
 function readSigner(signedData: DerNode, signerInfo: DerNode): SignedData {
+  signedData.expect(TAG.sequence, TAG.integer, TAG.set, TAG.sequence).child(-1).expect(TAG.set);
+  signerInfo.expect(TAG.sequence, TAG.integer);
   const encoded = signedData.children.find((field) => field.tag === TAG.context0)?.children ?? [];
   const carried = encoded.map((node) => parseCertificate(node.raw));
   const id = signerInfo.child(1);
@@ -114,15 +118,17 @@ function readSigner(signedData: DerNode, signerInfo: DerNode): SignedData {
   );
   if (!signer) throw new FormatError("it lacks its signer's certificate");
   const algorithm = digestName(signerInfo.child(2));
+  if (!signedData.child(1).children.some((listed) => DIGESTS[oidOf(listed) ?? ''] === algorithm))
+    throw new FormatError("it does not list its signer's digest algorithm");
   const attributes = signerInfo.child(3).tag === TAG.context0 ? signerInfo.child(3) : undefined;
-  const pss = signerInfo.child(attributes ? 4 : 3).children[0]?.oid === OID.rsaPss;
-  const signature = signerInfo.child(attributes ? 5 : 4).content;
+  const pss = oidOf(signerInfo.child(attributes ? 4 : 3)) === OID.rsaPss;
+  const signature = signerInfo.child(attributes ? 5 : 4).expect(TAG.octetString).content;
   const claimedDigest = attributes?.children
     .find((item) => item.child(0).oid === OID.messageDigest)
     ?.child(1)
     .child(0);
   return {
-    content: signedData.child(2).children[1]?.children[0],
+    content: signedData.child(2).expect(TAG.sequence, TAG.oid).children[1]?.expect(TAG.context0).children[0],
     chain: chainFrom(signer, carried),
     covers(data) {
       if (attributes && !claimedDigest?.content.equals(digest(algorithm, data))) return false;
@@ -132,10 +138,12 @@ function readSigner(signedData: DerNode, signerInfo: DerNode): SignedData {
   };
 }
 
+const contentOf = (contentInfo: DerNode) => contentInfo.expect(TAG.sequence, TAG.oid, TAG.context0).child(1).child(0);
+
 /** Takes a ContentInfo, or the bare SignedData of an authenticated variable. Only the first signer is read. */
 export function parseSignedData(buffer: Buffer): SignedData {
   const outer = DerNode.parse(buffer);
-  const signedData = outer.child(0).oid === OID.signedData ? outer.child(1).child(0) : outer;
+  const signedData = outer.child(0).oid === OID.signedData ? contentOf(outer) : outer;
   return readSigner(signedData, signedData.child(-1).child(0));
 }
 
@@ -143,7 +151,7 @@ export function parseSignedData(buffer: Buffer): SignedData {
 export function parseSigners(buffer: Buffer): SignedData[] {
   const outer = DerNode.parse(buffer);
   if (outer.child(0).oid !== OID.signedData) throw new FormatError('it is no signed data');
-  const signedData = outer.child(1).child(0);
+  const signedData = contentOf(outer);
   return signedData.child(-1).children.map((signerInfo) => readSigner(signedData, signerInfo));
 }
 

@@ -202,6 +202,7 @@ describe('signatures that openssl makes', () => {
     ['root', 'root', true],
     ['root', 'root', true, ['-keyid']],
     ['root', 'root', true, ['-noattr', '-md', 'sha512']],
+    ['root', 'root', true, ['-stream']],
     ['root', 'root', false, ['-nocerts']],
     ['root', 'root', false, ['-outform', 'PEM']],
     ['rsa', 'root', true],

@@ -73,6 +73,23 @@ it.each([
     expect(attempt('sbverify', ['--cert', anchor, kernel]).status === 0).toBe(expected === 'boots');
 });
 
+it('a signature with a byte changed boots only if sbverify takes it', async () => {
+  const { offset, size } = parsePe(Bytes.of(read(SIGNED))).certificates;
+  // Tags and lengths are what no signature covers.
+  const changes = [1, 2, 0x1f, 0x80].flatMap((bits) =>
+    [...Array(64).keys(), ...Array.from({ length: 24 }, (_, i) => size - 284 + i)].map((at) => [at + 8, bits]),
+  );
+  const wrong = [];
+  for (const [at, bits] of changes) {
+    const data = read(SIGNED);
+    data[offset + at] ^= bits;
+    const kernel = put(`changed-${at}-${bits}.efi`, data);
+    const verified = attempt('sbverify', ['--cert', vendor.crt, kernel]).status === 0;
+    if (((await outcome(kernel, [])) === 'boots') !== verified) wrong.push([at, bits, verified]);
+  }
+  expect(wrong).toEqual([]);
+});
+
 it("a certificate's hash in dbx revokes it", async () => {
   tool('cert-to-efi-hash-list', [stranger.crt, path('stranger.hash')]);
   expect(await outcome(sign(UKI, stranger), [stranger.crt], [path('stranger.hash')])).toBe(DENIED);
