@@ -3,7 +3,6 @@
 // code between the calls is skipped.
 import { Bytes } from '../base/bytes.js';
 import { ContentCache } from '../base/cache.js';
-import { digest } from '../base/checksums.js';
 import type { PeImage } from '../formats/pe.js';
 import type { Call, Firmware, ProgramEnd } from './firmware-calls.js';
 import { answerFrom, runProgram } from './program.js';
@@ -21,12 +20,15 @@ export type NextMove = { readonly printed: string } & (
 type Branches = Map<string, NextMove>;
 
 const contentKeys = new ContentCache<string>(4096);
+/** A piece that has been forgotten gets a new number, which costs a run and no more. */
+const pieceNumbers = new ContentCache<number>(2048);
+let lastPieceNumber = 0;
 
-function keyOfBytes(bytes: Bytes): string {
-  const keyOfPiece = (piece: Bytes) =>
-    piece.size > SMALL_PIECE ? piece.key : digest('sha1', piece).toString('base64');
-  return contentKeys.get(bytes.key, () => bytes.pieces().map(keyOfPiece).join());
-}
+const keyOfPiece = (piece: Bytes) =>
+  piece.size > SMALL_PIECE ? piece.key : pieceNumbers.get(piece.read().toString('latin1'), () => ++lastPieceNumber);
+
+const keyOfBytes = (bytes: Bytes): string =>
+  contentKeys.get(bytes.key, () => `[${bytes.pieces().map(keyOfPiece).join()}]`);
 
 /** Equal keys mean equal answers. */
 function keyOf(answer: unknown): string {
