@@ -104,10 +104,10 @@ export class Memory {
   }
 
   /** The halves of 1, 2, 4 or 8 bytes, extended with zeros. */
-  readSized(address: number, size: number): number {
+  readSized(address: number, size: number, access: Access = 'read'): number {
     const offset = address & (PAGE_SIZE - 1);
     if (address !== (address | 0) || offset > PAGE_SIZE - size || !this.pages[address >>> PAGE_BITS]) {
-      this.check('read', address, size);
+      this.check(access, address, size);
     }
     const { view } = this;
     upper.half = size === 8 ? view.getInt32(address + 4, true) : 0;

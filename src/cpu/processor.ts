@@ -4,7 +4,7 @@ import { FastPath } from './fast-path.js';
 import { toBigInt, toNumber, upper } from './int64.js';
 import { skipRounds } from './loops.js';
 import type { Memory } from './memory.js';
-import { Registers, Vectors, type Words } from './registers.js';
+import { Registers, Vectors } from './registers.js';
 import { CpuStop, exception } from './stop.js';
 import { WHOLE_BLOCK } from './wasm/layout.js';
 
@@ -53,8 +53,6 @@ export abstract class Processor {
   /** The address of the instruction or host function that is running. */
   at = 0;
   readonly registers: Registers;
-  /** The same registers, for the handlers that cannot afford a call. */
-  readonly words: Int32Array & Words;
   readonly vectors: Vectors;
   readonly devices: Devices;
   private readonly traps: ReadonlyMap<number, HostFunction>;
@@ -68,7 +66,6 @@ export abstract class Processor {
     private readonly blocks: BlockCache,
   ) {
     this.registers = new Registers(memory);
-    this.words = this.registers.words as Int32Array & Words;
     this.vectors = new Vectors(memory);
     this.budget = config.budget;
     this.traps = config.traps;
@@ -106,7 +103,7 @@ export abstract class Processor {
   call(address: number, args: readonly (number | bigint)[] = []): bigint {
     if (this.nesting === DEEPEST_NESTING) throw exception(`more than ${DEEPEST_NESTING} nested calls from the host`);
     const { pc, at } = this;
-    const words = this.words.slice();
+    const words = this.registers.words.slice();
     const vectors = this.vectors.words.slice();
     this.nesting++;
     try {
@@ -118,7 +115,7 @@ export abstract class Processor {
       this.nesting--;
       this.pc = pc;
       this.at = at;
-      this.words.set(words);
+      this.registers.words.set(words);
       this.vectors.words.set(vectors);
     }
   }

@@ -2,13 +2,6 @@ import { fromValue, toBigInt, upper } from './int64.js';
 import type { Memory } from './memory.js';
 import { REGISTER_COUNT, VECTOR_COUNT } from './wasm/layout.js';
 
-/** An index into the registers' words. Its type pretends to be one number, so that reading gives no `undefined`. */
-export type RegisterIndex = 0;
-export type Words = Record<RegisterIndex, number>;
-
-export const lowSlot = (register: number) => (register * 2) as RegisterIndex;
-export const highSlot = (register: number) => (register * 2 + 1) as RegisterIndex;
-
 /** 64-bit registers, each kept as two halves. They lie in a memory's arena, so it has one processor at a time. */
 export class Registers {
   readonly words: Int32Array;

@@ -51,7 +51,7 @@ test.each([
           const { cpu, memory } = machine(architecture, code, { budget: 5000, fastAfter });
           for (const [number, value] of values.entries()) cpu.registers.setValue(number, value);
           const outcome = outcomeOf(() => cpu.run(CODE));
-          const state = [cpu.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];
+          const state = [cpu.registers.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];
           return { outcome, state, bytes: memory.read(CODE, END - CODE) };
         });
         expect([fast.outcome, fast.state]).toEqual([plain.outcome, plain.state]);

@@ -32,8 +32,7 @@ const matchOther = matcher(() => [...transferForms(), ...systemForms(), ...calcu
 
 export function decode(memory: Memory, address: number): AArch64Instruction {
   if (address % 4 !== 0) throw exception('misaligned program counter');
-  memory.check('execute', address, 4);
-  const word = memory.readSized(address, 4);
+  const word = memory.readSized(address, 4, 'execute');
   const branch = matchBranch(word, address);
   const execute = branch ?? matchOther(word, address);
   if (!execute) throw new CpuStop({ kind: 'unknown-instruction', bytes: memory.read(address, 4).toString('hex') });

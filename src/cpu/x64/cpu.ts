@@ -4,7 +4,6 @@ import { countOnes, fromValue, halves, toAddress, upper } from '../int64.js';
 import type { Memory } from '../memory.js';
 import { holds, IF, withOpposite } from '../micro-ops.js';
 import { Processor, type ProcessorConfig, RETURN_TO_HOST } from '../processor.js';
-import { highSlot, lowSlot } from '../registers.js';
 import { ADJUST, C, LOW_BYTE, N, V, Z } from '../wasm/layout.js';
 
 export const RAX = 0;
@@ -18,8 +17,6 @@ export const RDI = 7;
 /** Always zero: it stands for a base or an index that an address lacks. */
 export const NO_REGISTER = 16;
 
-const RSP_LOW = lowSlot(RSP);
-const RSP_HIGH = highSlot(RSP);
 const ARGUMENT_REGISTERS = [RCX, RDX, 8, 9];
 export const INTERRUPT_FLAG = 1 << 9;
 /** The interrupt, alignment check and CPUID flags, which a program can set and read back to no effect. */
@@ -91,16 +88,14 @@ export class X64 extends Processor {
   }
 
   push(low: number, high: number): void {
-    const { words } = this;
-    const top = toAddress((words[RSP_LOW] - 8) | 0, words[RSP_HIGH], 'write');
+    const top = toAddress((this.registers.low(RSP) - 8) | 0, this.registers.high(RSP), 'write');
     this.memory.writeSized(top, 8, low, high);
-    words[RSP_LOW] = top;
+    this.registers.set(RSP, top, 0);
   }
 
   pop(): number {
-    const { words } = this;
-    const top = toAddress(words[RSP_LOW], words[RSP_HIGH], 'read');
-    words[RSP_LOW] = top + 8;
+    const top = this.stackPointer;
+    this.registers.set(RSP, top + 8, 0);
     return this.memory.readSized(top, 8);
   }
 

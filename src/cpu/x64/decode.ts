@@ -5,7 +5,7 @@ import { CpuStop } from '../stop.js';
 import { bswap } from './bits.js';
 import { NO_REGISTER, RAX, RBP, RCX, RDX, RSP } from './cpu.js';
 import { BRANCHES, leave, pop, push } from './moves.js';
-import { Operand, type X64Instruction } from './operands.js';
+import { maskOf, type Operand, operandOf, type X64Instruction } from './operands.js';
 import { STRING_INSTRUCTIONS } from './strings.js';
 import { popf, pushf, readPort, writePort } from './system.js';
 import { entriesFor, type OpcodeEntry } from './table.js';
@@ -21,7 +21,7 @@ const NEVER_16_BITS = new Set([...BRANCHES, push, pop, leave, pushf, popf, bswap
 /** With a prefix, the fences and MOVNTI are other instructions. */
 const TAKE_NO_PREFIX = new Set([0x0fae, 0x0fc3]);
 const FIXED_SIZES: Record<string, number> = { b: 1, w: 2, d: 4, q: 8, x: 16, u: 16 };
-const NO_OPERAND = new Operand('immediate', 0);
+const NO_OPERAND = operandOf('immediate', 0);
 
 class Decoder {
   private next: number;
@@ -63,8 +63,6 @@ class Decoder {
       relative.low = add(relative.low, relative.high, next, 0, 0);
       relative.high = upper.half;
     }
-    const { memoryOperand: operand } = this;
-    if (operand) operand.isSimple = !this.shortAddress && operand.high === operand.low >> 31;
     return { execute: handler, address, next, branches, opcode, repeat, a, b, c };
   }
 
@@ -99,7 +97,7 @@ class Decoder {
       case 'G':
         return this.register(this.extended(this.modRm >> 3, REX_R), size);
       case 'V':
-        return new Operand('vector', size, this.extended(this.modRm >> 3, REX_R));
+        return operandOf('vector', size, this.extended(this.modRm >> 3, REX_R));
       case 'Z':
         return this.register(this.extended(this.opcode, REX_B), size);
       case 'A':
@@ -109,22 +107,22 @@ class Decoder {
       case 'D':
         return this.register(RDX, size);
       case '1':
-        return Object.assign(new Operand('immediate', size), { low: 1 });
+        return { ...operandOf('immediate', size), low: 1 };
       case 'I':
-        return this.withNumber(new Operand('immediate', size), Math.min(size, 4));
+        return this.withNumber(operandOf('immediate', size), Math.min(size, 4));
       case 'K':
-        return this.withNumber(new Operand('immediate', size), size);
+        return this.withNumber(operandOf('immediate', size), size);
       case 'S':
-        return this.withNumber(new Operand('immediate', size), 1);
+        return this.withNumber(operandOf('immediate', size), 1);
       case 'J':
-        this.relative = this.withNumber(new Operand('immediate', 8), size);
+        this.relative = this.withNumber(operandOf('immediate', 8), size);
         return this.relative;
       case 'O':
         return this.withNumber(this.memoryAt(size), this.shortAddress ? 4 : 8);
     }
     if (this.modRm >= 0xc0) {
       const register = this.extended(this.modRm, REX_B);
-      return place === 'W' || place === 'U' ? new Operand('vector', size, register) : this.register(register, size);
+      return place === 'W' || place === 'U' ? operandOf('vector', size, register) : this.register(register, size);
     }
     this.memoryOperand ??= this.modRmAddress(size);
     this.memoryOperand.aligned = notation.endsWith('x');
@@ -142,11 +140,11 @@ class Decoder {
 
   private register(number: number, size: number): Operand {
     const isHighByte = size === 1 && this.rex === 0 && number >= 4;
-    return isHighByte ? new Operand('high-byte', 1, number - 4) : new Operand('register', size, number);
+    return isHighByte ? operandOf('high-byte', 1, number - 4) : operandOf('register', size, number);
   }
 
-  private memoryAt(size: number, base = NO_REGISTER, index = NO_REGISTER, scale = 0): Operand {
-    const operand = new Operand('memory', size, base, index, scale);
+  private memoryAt(size: number, base = NO_REGISTER): Operand {
+    const operand = operandOf('memory', size, base);
     operand.shortAddress = this.shortAddress;
     return operand;
   }
@@ -158,7 +156,9 @@ class Decoder {
     const hasBase = mod !== 0 || (sib & 7) !== RBP;
     const base = hasBase ? this.extended(sib, REX_B) : NO_REGISTER;
     const index = hasSib ? this.extended(sib >> 3, REX_X) : RSP;
-    const operand = this.memoryAt(size, base, index === RSP ? NO_REGISTER : index, sib >> 6);
+    const operand = this.memoryAt(size, base);
+    if (index !== RSP) operand.index = index;
+    if (hasSib) operand.scale = sib >> 6;
     if (!hasSib && !hasBase) this.relative = operand;
     return mod === 0 && hasBase ? operand : this.withNumber(operand, mod === 1 ? 1 : 4);
   }
@@ -169,7 +169,7 @@ class Decoder {
     operand.low = length === 8 ? low : signExtend(low, length * 8);
     operand.high = length === 8 ? upper.half : operand.low >> 31;
     if (operand.kind === 'immediate' && operand.size < 8) {
-      operand.low &= operand.mask;
+      operand.low &= maskOf(operand.size);
       operand.high = 0;
     }
     return operand;
@@ -178,9 +178,8 @@ class Decoder {
   private take(length: number): number {
     const at = this.next;
     if (at + length - this.address > LONGEST_INSTRUCTION) throw this.unknown();
-    this.memory.check('execute', at, length);
     this.next += length;
-    return this.memory.readSized(at, length);
+    return this.memory.readSized(at, length, 'execute');
   }
 
   /** Its length is unknown too, so a few more bytes are shown. */

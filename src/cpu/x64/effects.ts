@@ -11,11 +11,11 @@ const isWide = ({ kind, size }: Operand) => kind === 'register' && size === 8;
 const isPlainAddress = ({ kind, shortAddress, low, high }: Operand) =>
   kind === 'memory' && !shortAddress && high === low >> 31;
 
-const addressSum = ({ register, index, factor, low }: Operand): Sum => ({
+const addressSum = ({ register, index, scale, low }: Operand): Sum => ({
   constant: low,
   terms: [
     { register, factor: 1 },
-    { register: index, factor },
+    { register: index, factor: 1 << scale },
   ],
 });
 

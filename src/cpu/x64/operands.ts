@@ -1,53 +1,47 @@
 /** A decoded x86-64 instruction, and how its operands are read and written. Values travel as halves: see int64.ts. */
 import type { Instruction } from '../blocks.js';
 import { add, halves, shiftLeft, signExtend, toAddress, toBigInt, upper } from '../int64.js';
-import { highSlot, lowSlot, type RegisterIndex } from '../registers.js';
 import type { Access } from '../stop.js';
 import { NO_REGISTER, type X64 } from './cpu.js';
 
 /** `high-byte` is AH, CH, DH or BH. */
 type OperandKind = 'register' | 'high-byte' | 'memory' | 'immediate' | 'vector';
 
-export class Operand {
+export interface Operand {
+  readonly kind: OperandKind;
+  /** In bytes. */
+  readonly size: number;
+  /** Also the base of an address. */
+  readonly register: number;
+  index: number;
+  /** The index is shifted left by this. */
+  scale: number;
   /** An immediate, or the displacement of an address. */
-  low = 0;
-  high = 0;
+  low: number;
+  high: number;
   /** The address is cut to 32 bits. */
-  shortAddress = false;
+  shortAddress: boolean;
   /** The address must be a multiple of 16. */
-  aligned = false;
-  /** The address has 64 bits, and its displacement fits the low half. */
-  isSimple = false;
-  // Worked out once, for speed.
-  readonly baseLow: RegisterIndex;
-  readonly baseHigh: RegisterIndex;
-  readonly indexLow: RegisterIndex;
-  readonly indexHigh: RegisterIndex;
-  readonly factor: number;
-  /** The bits of the low half that belong to the operand. */
-  readonly mask: number;
-
-  constructor(
-    readonly kind: OperandKind,
-    /** In bytes. */
-    readonly size: number,
-    /** Also the base of an address. */
-    readonly register = NO_REGISTER,
-    readonly index = NO_REGISTER,
-    /** The index is shifted left by this. */
-    readonly scale = 0,
-  ) {
-    this.baseLow = lowSlot(register);
-    this.baseHigh = highSlot(register);
-    this.indexLow = lowSlot(index);
-    this.indexHigh = highSlot(index);
-    this.factor = 1 << scale;
-    this.mask = size >= 4 ? -1 : (1 << (size * 8)) - 1;
-  }
+  aligned: boolean;
 }
 
+export const operandOf = (kind: OperandKind, size: number, register = NO_REGISTER): Operand => ({
+  kind,
+  size,
+  register,
+  index: NO_REGISTER,
+  scale: 0,
+  low: 0,
+  high: 0,
+  shortAddress: false,
+  aligned: false,
+});
+
+/** The bits of the low half that belong to a value of `size` bytes. */
+export const maskOf = (size: number) => (size >= 4 ? -1 : (1 << (size * 8)) - 1);
+
 /** RAX, RCX, RDX or RBX, in any size, for the instructions that use them without naming them. */
-export const implicit = (register: number, size: number) => new Operand('register', size, register);
+export const implicit = (register: number, size: number) => operandOf('register', size, register);
 
 export type Handler = (cpu: X64, instruction: X64Instruction) => void;
 
@@ -63,9 +57,9 @@ export interface X64Instruction extends Instruction {
   readonly c: Operand;
 }
 
-export function effectiveAddress({ registers, words }: X64, operand: Operand): number {
-  const { baseLow, baseHigh, index } = operand;
-  let low = add(words[baseLow], words[baseHigh], operand.low, operand.high, 0);
+export function effectiveAddress({ registers }: X64, operand: Operand): number {
+  const { register, index } = operand;
+  let low = add(registers.low(register), registers.high(register), operand.low, operand.high, 0);
   if (index !== NO_REGISTER) {
     const high = upper.half;
     low = add(shiftLeft(registers.low(index), registers.high(index), operand.scale), upper.half, low, high, 0);
@@ -74,33 +68,19 @@ export function effectiveAddress({ registers, words }: X64, operand: Operand): n
   return low;
 }
 
-export function addressOf(cpu: X64, operand: Operand, access: Access): number {
-  const { words } = cpu;
-  const base = words[operand.baseLow];
-  const index = words[operand.indexLow];
-  // Small numbers add up exactly as they are.
-  if (operand.isSimple && (words[operand.baseHigh] | words[operand.indexHigh] | ((base | index) >>> 30)) === 0) {
-    return base + index * operand.factor + operand.low;
-  }
-  return toAddress(effectiveAddress(cpu, operand), upper.half, access);
-}
+export const addressOf = (cpu: X64, operand: Operand, access: Access): number =>
+  toAddress(effectiveAddress(cpu, operand), upper.half, access);
 
 /** The 32 highest bits of a value of `size` bytes, so that bit 31 is its sign. */
 export const topOf = (low: number, high: number, size: number) => (size === 8 ? high : low << (-8 * size));
 
-// `read` and `write` call as little as they can: a short run is over before V8 has inlined anything.
-
 /** Extended with zeros. */
 export function read(cpu: X64, operand: Operand): number {
-  const { kind, size } = operand;
+  const { kind, size, register } = operand;
   if (kind === 'memory') return cpu.memory.readSized(addressOf(cpu, operand, 'read'), size);
-  if (kind === 'immediate') {
-    upper.half = operand.high;
-    return operand.low;
-  }
-  const { words } = cpu;
-  upper.half = size === 8 ? words[operand.baseHigh] : 0;
-  return (kind === 'register' ? words[operand.baseLow] : words[operand.baseLow] >> 8) & operand.mask;
+  if (kind === 'immediate') return halves(operand.low, operand.high);
+  const low = cpu.registers.low(register) >> (kind === 'register' ? 0 : 8);
+  return halves(low & maskOf(size), size === 8 ? cpu.registers.high(register) : 0);
 }
 
 export function readSigned(cpu: X64, operand: Operand): number {
@@ -116,16 +96,16 @@ export function readBigInt(cpu: X64, operand: Operand): bigint {
 }
 
 export function write(cpu: X64, operand: Operand, low: number, high: number): void {
-  const { kind, size } = operand;
-  const { words } = cpu;
+  const { kind, size, register } = operand;
+  const { registers } = cpu;
   if (kind === 'memory') {
     cpu.memory.writeSized(addressOf(cpu, operand, 'write'), size, low, high);
   } else if (size >= 4) {
-    words[operand.baseLow] = low;
-    words[operand.baseHigh] = size === 8 ? high : 0;
+    registers.set(register, low, size === 8 ? high : 0);
   } else {
     // Writing 32 bits clears the high half; writing fewer keeps all the rest.
     const shift = kind === 'register' ? 0 : 8;
-    words[operand.baseLow] ^= (words[operand.baseLow] ^ (low << shift)) & (operand.mask << shift);
+    const old = registers.low(register);
+    registers.set(register, old ^ ((old ^ (low << shift)) & (maskOf(size) << shift)), registers.high(register));
   }
 }
