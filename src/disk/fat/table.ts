@@ -89,6 +89,9 @@ export class AllocationTable {
         runAt.set(cluster, runs.length);
       }
       addToRuns(runs, cluster);
+      const more = this.countConsecutive(cluster);
+      (runs.at(-1) as Run).count += more;
+      cluster += more;
     }
   }
 
@@ -99,6 +102,24 @@ export class AllocationTable {
       if (this.get(cluster) === FREE) free++;
     }
     return free;
+  }
+
+  /** How many entries from here on in this sector each lead to the next cluster. A kernel has tens of thousands. */
+  private countConsecutive(cluster: number): number {
+    const { bits, sectorSize, clusters } = this.geometry;
+    if (bits === 12) return 0;
+    const step = bits / 8;
+    const sector = this.sector(cluster * step);
+    const view = new DataView(sector.buffer, sector.byteOffset, sectorSize);
+    let next = cluster + 1;
+    for (
+      let at = (cluster * step) % sectorSize;
+      at < sectorSize && next < clusters + FIRST_CLUSTER;
+      at += step, next++
+    ) {
+      if ((bits === 16 ? view.getUint16(at, true) : view.getUint32(at, true)) !== next) break;
+    }
+    return next - cluster - 1;
   }
 
   private byte(offset: number): number {
