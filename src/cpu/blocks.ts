@@ -28,7 +28,6 @@ export class Block {
   readonly end: number;
   /** The `codeEpoch` in which memory was last seen to hold its bytes. */
   epoch = 0;
-  runs = 0;
 
   constructor(
     readonly start: number,

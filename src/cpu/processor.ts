@@ -26,13 +26,12 @@ export interface ProcessorConfig {
   /** Host functions by address, mapped or not. */
   traps: ReadonlyMap<number, HostFunction>;
   devices?: Devices;
-  /** How often a block runs through the handlers before it takes the fast path. Only the speed depends on it. */
-  fastAfter?: number;
+  /** Leaves out the fast path. Only the speed depends on it. */
+  handlersOnly?: boolean;
 }
 
 /** Where a function that the host called returns to. Not 0, so that a jump to a null pointer is still a fault. */
 export const RETURN_TO_HOST = 0x7fff_fff0;
-const FAST_AFTER = 2;
 const DEEPEST_NESTING = 64;
 /** A fill or copy that is done in one go costs an instruction for this many bytes. */
 const BYTES_PER_INSTRUCTION = 32;
@@ -57,7 +56,6 @@ export abstract class Processor {
   readonly devices: Devices;
   private readonly traps: ReadonlyMap<number, HostFunction>;
   private readonly fastPath: FastPath | undefined;
-  private readonly fastAfter: number;
   private nesting = 0;
 
   constructor(
@@ -70,9 +68,8 @@ export abstract class Processor {
     this.budget = config.budget;
     this.traps = config.traps;
     this.devices = config.devices ?? {};
-    const { run } = memory.arena;
+    const run = config.handlersOnly ? undefined : memory.arena.run;
     this.fastPath = run && getOrCreate(fastPaths, memory, () => new FastPath(memory, run));
-    this.fastAfter = config.fastAfter ?? FAST_AFTER;
   }
 
   /** As the fast path keeps them: see wasm/layout.ts. */
@@ -163,7 +160,7 @@ export abstract class Processor {
   private runFrom(block: Block, previous: Block | undefined): Block {
     const { fastPath } = this;
     if (block.loop && block !== previous) this.chargeBytes(skipRounds(block.loop, block, this.registers, this.memory));
-    if (!fastPath || block.runs++ < this.fastAfter) return this.runHandlers(block, 0);
+    if (!fastPath) return this.runHandlers(block, 0);
     const left = fastPath.run(this, block, this.blocks.instructionSet.translate);
     return left === WHOLE_BLOCK ? fastPath.lastBlock : this.runHandlers(fastPath.lastBlock, left);
   }

@@ -9,7 +9,7 @@ const STRING_LENGTH = {
 };
 
 test.each(Object.entries(STRING_LENGTH))('usual %s code needs no handler', (architecture, code) => {
-  const { memory, call } = machine(architecture, code, { fastAfter: 0 });
+  const { memory, call } = machine(architecture, code);
   memory.write(DATA, Buffer.from('BGENV.DAT', 'utf16le'));
   // The first write to a page is left to a handler.
   call(DATA);
@@ -22,7 +22,7 @@ test.each(Object.entries(STRING_LENGTH))('usual %s code needs no handler', (arch
 });
 
 test('code runs as it is now, however much has been translated before it', () => {
-  const { memory, call } = machine('x64', '', { fastAfter: 0, budget: 1e8 });
+  const { memory, call } = machine('x64', '', { budget: 1e8 });
   const count = 6001;
   for (let amount = 1; amount <= 12; amount++) {
     const step = Buffer.of(0x51, 0x59, 0x04, amount).toString('hex'); // push rcx; pop rcx; add al, amount
@@ -44,7 +44,7 @@ test.each([
 ])('%s, the handlers do it all', (_, webAssembly) => {
   vi.stubGlobal('WebAssembly', webAssembly);
   try {
-    const { memory, call } = machine('x64', STRING_LENGTH.x64, { fastAfter: 0 });
+    const { memory, call } = machine('x64', STRING_LENGTH.x64);
     memory.write(DATA, Buffer.from('BGENV.DAT', 'utf16le'));
     expect([memory.arena.run, call(DATA)]).toEqual([undefined, 9n]);
   } finally {

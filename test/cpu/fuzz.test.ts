@@ -47,8 +47,8 @@ test.each([
     const registers = fc.array(register, { minLength: count, maxLength: count });
     fc.assert(
       fc.property(programs(instruction), registers, (code, values) => {
-        const [plain, fast] = [Infinity, 0].map((fastAfter) => {
-          const { cpu, memory } = machine(architecture, code, { budget: 5000, fastAfter });
+        const [plain, fast] = [true, false].map((handlersOnly) => {
+          const { cpu, memory } = machine(architecture, code, { budget: 5000, handlersOnly });
           for (const [number, value] of values.entries()) cpu.registers.setValue(number, value);
           const outcome = outcomeOf(() => cpu.run(CODE));
           const state = [cpu.registers.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];

@@ -43,8 +43,8 @@ const PROGRAMS = {
 };
 
 const WAYS = Object.entries(PROGRAMS).flatMap(([architecture, programs]) => [
-  [architecture, 'handlers', programs, { fastAfter: Infinity }],
-  [architecture, 'the fast path', programs, { fastAfter: 0 }],
+  [architecture, 'handlers', programs, { handlersOnly: true }],
+  [architecture, 'the fast path', programs, {}],
 ]);
 
 describe.each(WAYS)('%s, through %s', (architecture, _way, programs, options) => {

@@ -58,7 +58,7 @@ describe.each(Object.entries(MACHINES))('C compiled for %s', (architecture, { gc
     memory.reset();
     memory.map(STACK_TOP - 0x10000, 0x10000);
     const entry = loadElf(readFileSync(path('work')), memory);
-    const config = { stackTop: STACK_TOP, budget: 1e9, traps: new Map([[SERVICE, service]]), fastAfter: 100 };
+    const config = { stackTop: STACK_TOP, budget: 1e9, traps: new Map([[SERVICE, service]]) };
     const cpu = createProcessor(architecture, memory, config);
     expect(inputs.map((input) => String(cpu.call(entry, [...input, SERVICE])))).toEqual(expected);
   });

@@ -133,10 +133,10 @@ export function runOnPeer(architecture, source, input, flags = []) {
   return tool(command, args, { input, maxBuffer: 1 << 30, timeout: 120_000, killSignal: 'SIGKILL' });
 }
 
-function stepOurs(architecture, before, slot) {
+function stepOurs(architecture, before, slot, handlersOnly) {
   const { registers, exit, setFlags, flags } = ARCHITECTURES[architecture];
   const after = new State(Buffer.from(before.bytes));
-  const cpu = createProcessor(architecture, memory, { stackTop: 0, budget: 1e5, traps: new Map(), fastAfter: 1 });
+  const cpu = createProcessor(architecture, memory, { stackTop: 0, budget: 1e5, traps: new Map(), handlersOnly });
   const registerBytes = Buffer.from(cpu.registers.words.buffer, 0, registers * 8);
   const vectorBytes = Buffer.from(cpu.vectors.words.buffer, cpu.vectors.words.byteOffset, registers * 16);
   before.bytes.copy(registerBytes);
@@ -169,9 +169,9 @@ export function compareSteps(architecture, cases) {
   const output = runOnPeer(architecture, 'step.c', Buffer.concat(cases.map(({ state }) => state.bytes)));
   const differences = new Map();
   const neverRan = new Set(cases.map(({ form }) => form));
-  const compare = ({ form, state, definedFlags }, index) => {
+  const compare = ({ form, state, definedFlags }, index, handlersOnly) => {
     const theirs = new State(output.subarray(index * AT.end, (index + 1) * AT.end));
-    const ours = stepOurs(architecture, state, slotOf(index));
+    const ours = stepOurs(architecture, state, slotOf(index), handlersOnly);
     const report = (text) => differences.set(form, `${form}: ${state.code.toString('hex')}: ${text}`);
     if (ours.trapped !== theirs.trapped) report(`only ${ours.trapped ? 'ours' : 'theirs'} trapped`);
     if (ours.trapped || theirs.trapped) return;
@@ -183,7 +183,7 @@ export function compareSteps(architecture, cases) {
     const [was, is, should] = [state, ours, theirs].map(({ bytes }) => bytes.readBigUInt64LE(at).toString(16));
     report(`${placeName(at)} went from ${was} to ${is}, not ${should}`);
   };
-  // The first run goes through the handlers, and the second through the fast path.
-  for (const [index, each] of cases.entries()) for (const _ of ['handlers', 'fast path']) compare(each, index);
+  for (const [index, each] of cases.entries())
+    for (const handlersOnly of [true, false]) compare(each, index, handlersOnly);
   return { differences: [...differences.values()], neverRan: [...neverRan] };
 }
