@@ -55,7 +55,13 @@ export class Memory {
 
   /** Unmaps everything, at a cost that depends on how much was written. */
   reset(): void {
-    for (const page of this.writtenPages) this.erase(page);
+    // Neighbours are erased together: each call costs as much as a page.
+    for (const page of this.writtenPages) {
+      if (this.flags(page - 1) & WRITTEN) continue;
+      let end = page + 1;
+      while (this.flags(end) & WRITTEN) end++;
+      this.erase(page, end);
+    }
     this.writtenPages.clear();
     this.watched.clear();
     this.pages.fill(0, 0, this.pagesEverMapped);
@@ -216,10 +222,10 @@ export class Memory {
   }
 
   private flags(page: number): number {
-    return this.pages[page] as number;
+    return this.pages[page] ?? 0;
   }
 
-  private erase(page: number): void {
-    this.bytes.fill(0, page * PAGE_SIZE, (page + 1) * PAGE_SIZE);
+  private erase(first: number, end = first + 1): void {
+    this.bytes.fill(0, first * PAGE_SIZE, end * PAGE_SIZE);
   }
 }
