@@ -51,7 +51,10 @@ test.each([
           const { cpu, memory } = machine(architecture, code, { budget: 5000, handlersOnly });
           for (const [number, value] of values.entries()) cpu.registers.setValue(number, value);
           const outcome = outcomeOf(() => cpu.run(CODE));
-          const state = [cpu.registers.words.join(), cpu.vectors.words.join(), cpu.rflags, cpu.nzcv, cpu.executed];
+          // Those that a program can name.
+          const named = architecture === 'x64' ? 16 : 32;
+          const [words, vectors] = [cpu.registers.words.slice(0, named * 2), cpu.vectors.words.slice(0, named * 4)];
+          const state = [words.join(), vectors.join(), cpu.rflags, cpu.nzcv, cpu.executed];
           return { outcome, state, bytes: memory.read(CODE, END - CODE) };
         });
         expect([fast.outcome, fast.state]).toEqual([plain.outcome, plain.state]);

@@ -12,7 +12,7 @@ export enum Op {
   And,
   Or,
   Xor,
-  // With flags, the count must not be 0.
+  // The count is below the size's bits. 0 sets no flags.
   ShiftLeft,
   ShiftRight,
   ShiftRightSigned,

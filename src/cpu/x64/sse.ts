@@ -58,7 +58,7 @@ const moveLow = moveWords(0, 0);
 const moveToHigh = moveWords(2, 0);
 const moveFromHigh = moveWords(0, 2);
 
-const moveFromInteger: Handler = (cpu, { a, b }) => {
+export const moveFromInteger: Handler = (cpu, { a, b }) => {
   cpu.vectors.setWord(SCRATCH, 0, read(cpu, b));
   cpu.vectors.setWord(SCRATCH, 1, upper.half);
   cpu.vectors.copy(a.register, SCRATCH, 8);

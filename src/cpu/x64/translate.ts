@@ -18,10 +18,11 @@ import { sar, shl, shr } from './bits.js';
 import { CONDITIONS, RAX, RSP } from './cpu.js';
 import * as moves from './moves.js';
 import type { Handler, Operand, X64Instruction } from './operands.js';
-import { move as moveVector } from './sse.js';
+import { moveFromInteger, move as moveVector } from './sse.js';
 import { nop } from './system.js';
 
-type Translation = (instruction: X64Instruction) => MicroOp[] | undefined;
+/** `ops` starts empty, and collects what the operands need first. */
+type Translation = (instruction: X64Instruction, ops: MicroOp[]) => MicroOp[] | undefined;
 
 const ONE = constant(1);
 
@@ -41,63 +42,50 @@ function inRegister(operand: Operand, ops: MicroOp[]): number {
 const asTerm = (operand: Operand, ops: MicroOp[]): Term =>
   operand.kind === 'immediate' ? operand : shifted(inRegister(operand, ops));
 
+const after = (ops: MicroOp[], ...more: MicroOp[]) => ops.concat(more);
+
 /** `ops`, and then an operation whose result goes to the operand. */
-function into(to: Operand, ops: MicroOp[], op: Op, a: number, b: Term, option: number): MicroOp[] {
-  if (to.kind === 'memory') ops.push(microOp(op, to.size, FIRST, a, b, option), store(FIRST, to));
-  else ops.push(microOp(op, to.size, to.register, a, b, option | keeping(to.size)));
-  return ops;
-}
+const into = (to: Operand, ops: MicroOp[], op: Op, a: number, b: Term, option: number) =>
+  to.kind === 'memory'
+    ? after(ops, microOp(op, to.size, FIRST, a, b, option), store(FIRST, to))
+    : after(ops, microOp(op, to.size, to.register, a, b, option | keeping(to.size)));
 
 const calculating =
   (op: Op, flags = ALL_FLAGS): Translation =>
-  ({ a, b }) => {
-    const ops: MicroOp[] = [];
-    return into(a, ops, op, inRegister(a, ops), asTerm(b, ops), flags);
-  };
+  ({ a, b }, ops) =>
+    into(a, ops, op, inRegister(a, ops), asTerm(b, ops), flags);
 
 const comparing =
   (op: Op): Translation =>
-  ({ a, b }) => {
-    const ops: MicroOp[] = [];
-    ops.push(microOp(op, a.size, FIRST, inRegister(a, ops), asTerm(b, ops), ALL_FLAGS));
-    return ops;
-  };
+  ({ a, b }, ops) =>
+    after(ops, microOp(op, a.size, FIRST, inRegister(a, ops), asTerm(b, ops), ALL_FLAGS));
 
 const shifting =
   (op: Op): Translation =>
   ({ a, c }) => {
-    if (c.kind !== 'immediate' || c.low === 0 || c.low >= a.size * 8) return undefined;
-    const ops: MicroOp[] = [];
-    return into(a, ops, op, inRegister(a, ops), c, ALL_FLAGS & ~ADJUST);
+    if (a.size < 4) return undefined;
+    const most = a.size * 8 - 1;
+    const ops = c.kind === 'immediate' ? [] : [microOp(Op.And, 1, FIRST, c.register, constant(most))];
+    const count = c.kind === 'immediate' ? constant(c.low & most) : shifted(FIRST);
+    return into(a, ops, op, inRegister(a, ops), count, ALL_FLAGS & ~ADJUST);
   };
 
-const mov: Translation = ({ a, b }) => {
-  const ops: MicroOp[] = [];
-  if (a.kind === 'memory') ops.push(store(inRegister(b, ops), a));
-  else if (a.size < 4 && a.size !== b.size) return undefined;
-  else if (b.kind === 'memory') ops.push(load(a.register, b, keeping(a.size)));
-  else ops.push(set(a.register, asTerm(b, ops), b.size, keeping(a.size)));
-  return ops;
+const mov: Translation = ({ a, b }, ops) => {
+  if (a.kind === 'memory') return after(ops, store(inRegister(b, ops), a));
+  if (a.size < 4 && a.size !== b.size) return undefined;
+  if (b.kind === 'memory') return [load(a.register, b, keeping(a.size))];
+  return [set(a.register, asTerm(b, ops), b.size, keeping(a.size))];
 };
 
-const movsx: Translation = ({ a, b }) => {
-  if (a.size < 4) return undefined;
-  const ops: MicroOp[] = [];
-  ops.push(...extendSign(a.register, inRegister(b, ops), b.size * 8, a.size));
-  return ops;
-};
+const movsx: Translation = ({ a, b }, ops) =>
+  a.size < 4 ? undefined : after(ops, ...extendSign(a.register, inRegister(b, ops), b.size * 8, a.size));
 
 const conditional =
-  (translate: (instruction: X64Instruction, condition: number) => MicroOp[] | undefined): Translation =>
-  (instruction) => {
+  (translate: (instruction: X64Instruction, ops: MicroOp[], condition: number) => MicroOp[] | undefined): Translation =>
+  (instruction, ops) => {
     const condition = CONDITIONS[instruction.opcode & 15];
-    return condition === undefined ? undefined : translate(instruction, condition);
+    return condition === undefined ? undefined : translate(instruction, ops, condition);
   };
-
-const cmovcc = conditional(({ a, b }, condition) => {
-  const ops: MicroOp[] = [];
-  return into(a, ops, Op.Select, a.register, asTerm(b, ops), condition);
-});
 
 const push = (register: number) => [microOp(Op.Store, 8, register, RSP, constant(-8)), increase(RSP, -8)];
 const loadTop = (register: number) => microOp(Op.Load, 8, register, RSP, constant(0));
@@ -110,20 +98,18 @@ function targetOf(operand: Operand, ops: MicroOp[]): Term {
   return shifted(register);
 }
 
-function jump({ a, address }: X64Instruction, condition?: number): MicroOp[] | undefined {
-  if (a.kind === 'immediate' && a.low === address) return undefined;
-  const ops: MicroOp[] = [];
-  ops.push(branch(targetOf(a, ops), condition));
-  return ops;
-}
+/** The handler ends a branch to itself at once. */
+const jump = ({ a, address }: X64Instruction, ops: MicroOp[], condition?: number) =>
+  a.kind === 'immediate' && a.low === address ? undefined : after(ops, branch(targetOf(a, ops), condition));
 
-const call: Translation = ({ a, next }) => {
-  if (a.kind === 'register' && a.register === RSP) return undefined;
-  const ops: MicroOp[] = [];
-  const target = targetOf(a, ops);
-  ops.push(set(FIRST, constant(next)), ...push(FIRST), branch(target));
-  return ops;
-};
+const call: Translation = ({ a, next }, ops) =>
+  a.kind === 'register' && a.register === RSP
+    ? undefined
+    : after(ops, set(FIRST, constant(next)), ...push(FIRST), branch(targetOf(a, ops)));
+
+/** MOVD and MOVQ. */
+const setVector: Translation = ({ a, b }, ops) =>
+  after(ops, set(vectorHalf(a.register, 0), asTerm(b, ops), b.size), set(vectorHalf(a.register, 1), constant(0)));
 
 /** Calls between the two x86-64 conventions save and restore ten XMM registers. */
 const transferVector: Translation = ({ a, b }) => {
@@ -143,16 +129,17 @@ const TRANSLATIONS = new Map<Handler, Translation>([
   [moves.xchgAccumulator, ({ a }) => (a.register === RAX ? [] : undefined)],
   [moves.mov, mov],
   [moves.movsx, movsx],
-  [moves.cmovcc, cmovcc],
-  [moves.lea, ({ a, b }) => into(a, [], Op.Sum, b.register, b, 0)],
-  [moves.setcc, conditional(({ a }, condition) => into(a, [], Op.Select, ZERO, ONE, condition))],
-  [moves.push, ({ a }) => a.kind === 'register' ? push(a.register) : undefined],
+  [moves.cmovcc, conditional(({ a, b }, ops, condition) => into(a, ops, Op.Select, a.register, asTerm(b, ops), condition))],
+  [moves.lea, ({ a, b }, ops) => into(a, ops, Op.Sum, b.register, b, 0)],
+  [moves.setcc, conditional(({ a }, ops, condition) => into(a, ops, Op.Select, ZERO, ONE, condition))],
+  [moves.push, ({ a }, ops) => after(ops, ...push(inRegister(a, ops)))],
   [moves.pop, ({ a }) => a.kind === 'register' && a.register !== RSP ? [loadTop(a.register), increase(RSP, 8)] : undefined],
   [moves.jmp, jump],
   [moves.jcc, conditional(jump)],
   [moves.call, call],
   [moves.ret, () => [loadTop(FIRST), requireAddress(FIRST), increase(RSP, 8), branch(shifted(FIRST))]],
   [moveVector, transferVector],
+  [moveFromInteger, setVector],
   [arithmetic.add, calculating(Op.Add)],
   [arithmetic.sub, calculating(Op.Subtract)],
   [arithmetic.inc, calculating(Op.Add, ALL_FLAGS & ~C)],
@@ -170,7 +157,7 @@ const TRANSLATIONS = new Map<Handler, Translation>([
 
 const isUnusual = ({ kind, shortAddress }: Operand) => kind === 'high-byte' || shortAddress;
 
-export const translate: Translation = (instruction) =>
+export const translate = (instruction: X64Instruction) =>
   isUnusual(instruction.a) || isUnusual(instruction.b)
     ? undefined
-    : TRANSLATIONS.get(instruction.execute)?.(instruction);
+    : TRANSLATIONS.get(instruction.execute)?.(instruction, []);
