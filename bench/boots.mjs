@@ -33,6 +33,5 @@ function measure(milliseconds) {
   return (1000 * boots) / (performance.now() - start);
 }
 
-// Machine code takes longer to warm up: V8 compiles each of its hot paths.
-measure(forget ? 8000 : 1000);
+measure(forget ? 3000 : 1000);
 console.log(measure(3000));

@@ -1,13 +1,9 @@
 // Boots in which Debian's loader runs as machine code every time.
+import { grouped, here } from './figures.mjs';
 
-import { fileURLToPath } from 'node:url';
-import { grouped } from './figures.mjs';
-
-const BOOTS = fileURLToPath(new URL('boots.mjs', import.meta.url));
-
-export async function run({ images, qemuSeconds, timed, row }) {
-  const rate = timed([BOOTS, images.small, '--forget']).result;
-  const speed = rate * qemuSeconds;
-  const figure = `${grouped(rate)} a second, ${grouped(speed)} x QEMU`;
+export async function run({ images, besideQemu, timed, row }) {
+  const medianOf = await besideQemu(() => ({ rate: timed([here('boots.mjs'), images.small, '--forget']).result }));
+  const speed = medianOf(({ rate, qemu }) => rate * qemu);
+  const figure = `${grouped(medianOf(({ rate }) => rate))} a second, ${grouped(speed)} x QEMU`;
   row('Boots with the binary, nothing remembered', figure, '1,000 x', speed >= 1000);
 }

@@ -67,7 +67,14 @@ const qemu = median(qemuRuns);
 console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.versions.node}`);
 console.log(`QEMU, without KVM and with Secure Boot off, starts the kernel in ${qemu.toFixed(2)} s`);
 
-const bench = { folder, images, qemuSeconds: qemu, cli: CLI, timed, row };
+/** For targets with little margin. A shared machine's speed drifts, so each round is held against a QEMU boot of its own. */
+async function besideQemu(measure) {
+  const rounds = [];
+  for (let round = 0; round < 7; round++) rounds.push({ qemu: await qemuSeconds(images.small), ...measure() });
+  return (figureOf) => median(rounds.map(figureOf));
+}
+
+const bench = { folder, images, qemuSeconds: qemu, besideQemu, cli: CLI, timed, row };
 for (const name of chosen.length > 0 ? chosen : PARTS) {
   console.log();
   await (await import(`./${name}.mjs`)).run(bench);

@@ -2,17 +2,8 @@
 import assert from 'node:assert/strict';
 import { grouped, here, median } from './figures.mjs';
 
-function benchBoots({ images, qemuSeconds: qemu, cli, timed, row }, db) {
-  const mode = db ? ', Secure Boot' : '';
-  const rate = timed([here('boots.mjs'), images.small, ...(db ? [db] : [])]).result;
-  row(
-    `Boots on one core${mode}`,
-    `${grouped(rate)} a second, ${grouped(rate * qemu)} x QEMU`,
-    '20,000 x',
-    rate * qemu >= 20_000,
-  );
-
-  const runs = Array.from({ length: 15 }, () =>
+function measure({ images, cli, timed }, db) {
+  const runs = Array.from({ length: 5 }, () =>
     [images.small, images.large].map((image) => timed([cli, 'boot', image, '--json', ...(db ? ['--db', db] : [])])),
   );
   for (const { result } of runs.flat()) assert.equal(result.boots[0].outcome, 'started');
@@ -20,14 +11,30 @@ function benchBoots({ images, qemuSeconds: qemu, cli, timed, row }, db) {
     seconds: median(runs.map((pair) => pair[index].seconds)),
     megabytes: Math.max(...runs.map((pair) => pair[index].megabytes)),
   }));
-  const speed = qemu / small.seconds;
+  return { small, large, rate: timed([here('boots.mjs'), images.small, ...(db ? [db] : [])]).result };
+}
+
+async function benchBoots(bench, db) {
+  const { besideQemu, row } = bench;
+  const mode = db ? ', Secure Boot' : '';
+  const medianOf = await besideQemu(() => measure(bench, db));
+  const boots = medianOf(({ rate, qemu }) => rate * qemu);
+  row(
+    `Boots on one core${mode}`,
+    `${grouped(medianOf(({ rate }) => rate))} a second, ${grouped(boots)} x QEMU`,
+    '20,000 x',
+    boots >= 20_000,
+  );
+
+  const speed = medianOf(({ small, qemu }) => qemu / small.seconds);
+  const megabytes = medianOf(({ small }) => small.megabytes);
   row(
     `ebgsim boot, 4 GiB${mode}`,
-    `${grouped(1000 * small.seconds)} ms, ${speed.toFixed(1)} x QEMU, ${grouped(small.megabytes)} MB`,
+    `${grouped(medianOf(({ small }) => 1000 * small.seconds))} ms, ${speed.toFixed(1)} x QEMU, ${grouped(megabytes)} MB`,
     '15 x, under 150 MB',
-    speed >= 15 && small.megabytes < 150,
+    speed >= 15 && megabytes < 150,
   );
-  const [time, memory] = [large.seconds / small.seconds, large.megabytes / small.megabytes];
+  const [time, memory] = ['seconds', 'megabytes'].map((key) => medianOf(({ small, large }) => large[key] / small[key]));
   row(
     `ebgsim boot, 40 GiB${mode}`,
     `${time.toFixed(2)} x the time, ${memory.toFixed(2)} x the memory`,
@@ -37,5 +44,5 @@ function benchBoots({ images, qemuSeconds: qemu, cli, timed, row }, db) {
 }
 
 export async function run(bench) {
-  for (const db of [undefined, bench.images.db]) benchBoots(bench, db);
+  for (const db of [undefined, bench.images.db]) await benchBoots(bench, db);
 }
