@@ -1,9 +1,10 @@
 /** Runs blocks as micro-operations, in WebAssembly. That is fast from the first run on, as JavaScript is not. */
 import type { Arena } from './arena.js';
 import type { Block, Translate } from './blocks.js';
+import { maskOf } from './int64.js';
 import type { Memory } from './memory.js';
 import { branch, constant, type MicroOp, microOp } from './micro-ops.js';
-import { BLOCKS, DIRECTORY, DIRECTORY_MASK, Field, GUEST, Header, Op, State, ZERO } from './wasm/layout.js';
+import { BLOCKS, DIRECTORY, DIRECTORY_MASK, Field, GUEST, Header, KEEP_UPPER, Op, State, ZERO } from './wasm/layout.js';
 
 /** What a run needs of a processor besides its registers. */
 interface Runner {
@@ -80,13 +81,16 @@ export class FastPath {
   private append({ op, size, d, a, b, option }: MicroOp, instruction: number): void {
     const { words, top } = this;
     words[top + Field.Op] = op;
-    words[top + Field.UnusedBits] = 64 - size * 8;
-    words[top + Field.D] = d;
-    words[top + Field.A] = a;
-    words[top + Field.B] = b.index;
+    words[top + Field.Size] = size;
+    words[top + Field.D] = d * 8;
+    words[top + Field.A] = a * 8;
+    words[top + Field.B] = b.index * 8;
     words[top + Field.Shift] = b.scale;
     words[top + Field.Low] = b.low;
     words[top + Field.High] = b.high;
+    words[top + Field.Mask] = maskOf(size);
+    words[top + Field.MaskHigh] = size === 8 ? -1 : 0;
+    words[top + Field.Kept] = option & KEEP_UPPER ? ~maskOf(size) : 0;
     words[top + Field.Option] = option;
     words[top + Field.Instruction] = instruction;
     this.top += Field.Count;

@@ -67,6 +67,9 @@ export function rotateRight(low: number, high: number, count: number): number {
   return halves((low >>> count) | (high << -count), (high >>> count) | (low << -count));
 }
 
+/** The bits of the low half that belong to a value of `size` bytes. */
+export const maskOf = (size: number) => (size >= 4 ? -1 : (1 << (size * 8)) - 1);
+
 export const signExtend = (value: number, bits: number) => (value << -bits) >> -bits;
 
 export const swapBytes = (word: number) =>

@@ -60,17 +60,23 @@ export const SECOND = ZERO + 2;
 /** The words of a micro-operation. */
 export enum Field {
   Op,
-  /** 64, less the bits of its size. */
-  UnusedBits,
+  Size,
+  // The registers, as addresses in the arena.
   D,
   A,
   B,
   Shift,
   Low,
   High,
+  /** The bits of a result that count, in two words. */
+  Mask,
+  MaskHigh,
+  /** The bits of `d` that stay, extended by their sign. */
+  Kept,
   Option,
   /** The index in its block of the instruction that it belongs to. */
   Instruction,
+  Unused,
   Count,
 }
 

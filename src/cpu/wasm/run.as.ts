@@ -10,7 +10,6 @@ import {
   GUEST,
   Header,
   INVERT_CARRY,
-  KEEP_UPPER,
   N,
   NZCV,
   Op,
@@ -27,14 +26,17 @@ function word(base: i32, index: i32): i32 {
   return load<i32>(base + index * 4);
 }
 
+function wide(op: i32, field: Field): u64 {
+  return load<u64>(op + field * 4);
+}
+
 function register(op: i32, field: Field): u64 {
-  return load<u64>(word(op, field) * 8);
+  return load<u64>(word(op, field));
 }
 
 function setResult(op: i32, value: u64): void {
-  const d = word(op, Field.D) * 8;
-  const mask = u64.MAX_VALUE >> word(op, Field.UnusedBits);
-  store<u64>(d, word(op, Field.Option) & KEEP_UPPER ? (load<u64>(d) & ~mask) | (value & mask) : value & mask);
+  const kept = register(op, Field.D) & (word(op, Field.Kept) as i64);
+  store<u64>(word(op, Field.D), kept | (value & wide(op, Field.Mask)));
 }
 
 function conditionHolds(op: i32): bool {
@@ -43,62 +45,58 @@ function conditionHolds(op: i32): bool {
 
 /** The page's byte, or 0 if the access does not lie within one page of guest memory. */
 function pageOf(op: i32, address: u64, limit: u32): i32 {
-  const end = ((address as i32) & (PAGE_SIZE - 1)) + 8 - (word(op, Field.UnusedBits) >> 3);
-  return address < limit && end <= PAGE_SIZE ? load<u8>((address as i32) >> PAGE_BITS, PAGES) : 0;
+  if (address >= limit) return 0;
+  if (((address as i32) & (PAGE_SIZE - 1)) + word(op, Field.Size) > PAGE_SIZE) return 0;
+  return load<u8>((address as i32) >> PAGE_BITS, PAGES);
 }
 
-function storeSized(address: i32, value: u64, unusedBits: i32): void {
-  if (unusedBits === 0) store<u64>(address, value, GUEST);
-  else if (unusedBits === 32) store<u32>(address, value as u32, GUEST);
-  else if (unusedBits === 48) store<u16>(address, value as u16, GUEST);
+function storeSized(address: i32, value: u64, size: i32): void {
+  if (size === 8) store<u64>(address, value, GUEST);
+  else if (size === 4) store<u32>(address, value as u32, GUEST);
+  else if (size === 2) store<u16>(address, value as u16, GUEST);
   else store<u8>(address, value as u8, GUEST);
 }
 
-/** The operations that may set flags. At the top of 64 bits, values of every size carry and overflow alike. */
-function calculate(op: i32, code: Op, a: u64, b: u64): u64 {
-  const unused = word(op, Field.UnusedBits);
-  const x = a << unused;
-  const y = b << unused;
-  let option = word(op, Field.Option);
-  let top: u64 = 0;
-  // The first two count by their highest bit.
-  let carry: u64 = 0;
-  let overflow: u64 = 0;
-  let adjust: u64 = 0;
-  if (code === Op.Subtract) {
-    top = x - y;
-    carry = ((x < y !== ((option & INVERT_CARRY) !== 0)) as u64) << 63;
-    overflow = (x ^ y) & (x ^ top);
-    adjust = a ^ b ^ (a - b);
-  } else if (code === Op.Add) {
-    top = x + y;
-    carry = ((top < x) as u64) << 63;
-    overflow = (x ^ top) & (y ^ top);
-    adjust = a ^ b ^ (a + b);
-  } else if (code <= Op.Xor) {
-    top = code === Op.And ? x & y : code === Op.Or ? x | y : x ^ y;
-  } else {
-    const moved = code === Op.ShiftRightSigned ? (((x as i64) >> (b as i64)) as u64) : x >> b;
-    top = code === Op.ShiftLeft ? x << b : (moved >> unused) << unused;
-    carry = code === Op.ShiftLeft ? x << (b - 1) : a << (64 - b);
-    overflow = x ^ top;
-    if (b === 0) option = 0;
-  }
-  const result = top >> unused;
-  const nzcv = (top >> 63) * N + ((top === 0) as u64) * Z + (carry >> 63) * C + (overflow >> 63) * V;
+/** `carry` is 0 or C. `overflows` and `carriesIn` have a bit for each place. */
+function setFlags(op: i32, result: u64, carry: i32, overflows: u64, carriesIn: u64): void {
+  const mask = wide(op, Field.Mask);
+  const sign = mask ^ (mask >> 1);
+  const nzcv =
+    (((result & sign) !== 0) as i32) * N +
+    (((result & mask) === 0) as i32) * Z +
+    carry +
+    (((overflows & sign) !== 0) as i32) * V;
   const flags = word(0, State.Flags);
-  store<i32>(
-    State.Flags * 4,
-    flags ^ ((flags ^ ((nzcv | (adjust & ADJUST) | (result << 8)) as i32)) & option & ALL_FLAGS),
-  );
+  const changed = flags ^ (nzcv | ((carriesIn as i32) & ADJUST) | ((result as i32) << 8));
+  store<i32>(State.Flags * 4, flags ^ (changed & word(op, Field.Option) & ALL_FLAGS));
+}
+
+/** The operations that may set flags, on operands that are cut to size. */
+function calculate(op: i32, code: Op, a: u64, b: u64): u64 {
+  let result: u64 = 0;
+  if (code === Op.Subtract) {
+    result = a - b;
+    const carry = (((a < b) as i32) ^ (((word(op, Field.Option) & INVERT_CARRY) !== 0) as i32)) * C;
+    inline.always(setFlags(op, result, carry, (a ^ b) & (a ^ result), a ^ b ^ result));
+  } else if (code === Op.Add) {
+    result = (a + b) & wide(op, Field.Mask);
+    inline.always(setFlags(op, result, ((result < a) as i32) * C, (a ^ result) & (b ^ result), a ^ b ^ result));
+  } else if (code <= Op.Xor) {
+    result = code === Op.And ? a & b : code === Op.Or ? a | b : a ^ b;
+    inline.always(setFlags(op, result, 0, 0, 0));
+  } else {
+    const bits = word(op, Field.Size) * 8;
+    const signed = ((a << (64 - bits)) as i64) >> (64 - bits);
+    result = code === Op.ShiftLeft ? a << b : code === Op.ShiftRight ? a >> b : signed >> (b as i64);
+    const lastOut = a >> (code === Op.ShiftLeft ? bits - b : b - 1);
+    if (b !== 0) setFlags(op, result, ((lastOut as i32) & 1) * C, a ^ result, 0);
+  }
   return result;
 }
 
 function isTaken(op: i32, a: u64): bool {
   const code = word(op, Field.Op);
-  return code === Op.Branch
-    ? conditionHolds(op)
-    : (a << word(op, Field.UnusedBits) === 0) === (code === Op.BranchIfZero);
+  return code === Op.Branch ? conditionHolds(op) : ((a & wide(op, Field.Mask)) === 0) === (code === Op.BranchIfZero);
 }
 
 /** Runs from the header `first`, for as long as the blocks that follow are in the directory and the budget lasts. */
@@ -108,11 +106,11 @@ export function run(first: i32, epoch: i32, limit: u32): i32 {
   for (; ; op += Field.Count * 4) {
     const code = word(op, Field.Op);
     const a = register(op, Field.A);
-    const b = (register(op, Field.B) << word(op, Field.Shift)) + load<u64>(op, Field.Low * 4);
+    const b = (register(op, Field.B) << word(op, Field.Shift)) + wide(op, Field.Low);
     if (code === Op.Sum) {
       setResult(op, a + b);
     } else if (code < Op.Select) {
-      setResult(op, inline.always(calculate(op, code, a, b)));
+      setResult(op, inline.always(calculate(op, code, a & wide(op, Field.Mask), b & wide(op, Field.Mask))));
     } else if (code >= Op.Branch) {
       const pc = isTaken(op, a) ? (b as i32) : word(block, Header.End);
       const budget = word(0, State.Budget) - word(block, Header.Instructions);
@@ -127,7 +125,7 @@ export function run(first: i32, epoch: i32, limit: u32): i32 {
       setResult(op, load<u64>((a + b) as i32, GUEST));
     } else if (code === Op.Store) {
       if (pageOf(op, a + b, limit) !== DATA) break;
-      storeSized((a + b) as i32, register(op, Field.D), word(op, Field.UnusedBits));
+      storeSized((a + b) as i32, register(op, Field.D), word(op, Field.Size));
     } else if (code === Op.Select) {
       setResult(op, conditionHolds(op) ? b : a);
     } else if (code === Op.Leave || (a & b) !== 0) {

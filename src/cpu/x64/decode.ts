@@ -1,11 +1,11 @@
 /** Turns bytes into an x86-64 instruction (Intel's manual, volume 2, chapter 2). */
-import { add, signExtend, upper } from '../int64.js';
+import { add, maskOf, signExtend, upper } from '../int64.js';
 import type { Memory } from '../memory.js';
 import { CpuStop } from '../stop.js';
 import { bswap } from './bits.js';
 import { NO_REGISTER, RAX, RBP, RCX, RDX, RSP } from './cpu.js';
 import { BRANCHES, leave, pop, push } from './moves.js';
-import { maskOf, type Operand, operandOf, type X64Instruction } from './operands.js';
+import { type Operand, operandOf, type X64Instruction } from './operands.js';
 import { STRING_INSTRUCTIONS } from './strings.js';
 import { popf, pushf, readPort, writePort } from './system.js';
 import { entriesFor, type OpcodeEntry } from './table.js';

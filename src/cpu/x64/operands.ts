@@ -1,6 +1,6 @@
 /** A decoded x86-64 instruction, and how its operands are read and written. Values travel as halves: see int64.ts. */
 import type { Instruction } from '../blocks.js';
-import { add, halves, shiftLeft, signExtend, toAddress, toBigInt, upper } from '../int64.js';
+import { add, halves, maskOf, shiftLeft, signExtend, toAddress, toBigInt, upper } from '../int64.js';
 import type { Access } from '../stop.js';
 import { NO_REGISTER, type X64 } from './cpu.js';
 
@@ -36,9 +36,6 @@ export const operandOf = (kind: OperandKind, size: number, register = NO_REGISTE
   shortAddress: false,
   aligned: false,
 });
-
-/** The bits of the low half that belong to a value of `size` bytes. */
-export const maskOf = (size: number) => (size >= 4 ? -1 : (1 << (size * 8)) - 1);
 
 /** RAX, RCX, RDX or RBX, in any size, for the instructions that use them without naming them. */
 export const implicit = (register: number, size: number) => operandOf('register', size, register);
