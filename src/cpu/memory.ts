@@ -7,6 +7,8 @@ import { CODE, DATA, GUEST, MAPPED, PAGE_BITS, PAGE_SIZE, PAGES, WRITTEN } from 
 /** Shared by all memories, so that an epoch names one state of one memory's code. */
 let epochs = 0;
 
+const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
+
 const pageOf = (address: number) => address >>> PAGE_BITS;
 
 /**
@@ -43,16 +45,6 @@ export class Memory {
     this.pagesEverMapped = Math.max(this.pagesEverMapped, end);
   }
 
-  /** Unmaps every page that the range touches. */
-  unmap(address: number, length: number): void {
-    const [first, end] = this.pagesOf(address, length);
-    for (let page = first; page < end; page++) {
-      if (this.watched.delete(page)) this.codeEpoch = ++epochs;
-      if (this.writtenPages.delete(page)) this.erase(page);
-      this.pages[page] = 0;
-    }
-  }
-
   /** Unmaps everything, at a cost that depends on how much was written. */
   reset(): void {
     // Neighbours are erased together: each call costs as much as a page.
@@ -60,7 +52,7 @@ export class Memory {
       if (this.flags(page - 1) & WRITTEN) continue;
       let end = page + 1;
       while (this.flags(end) & WRITTEN) end++;
-      this.erase(page, end);
+      this.bytes.fill(ZERO_PAGE, page * PAGE_SIZE, end * PAGE_SIZE);
     }
     this.writtenPages.clear();
     this.watched.clear();
@@ -151,7 +143,8 @@ export class Memory {
 
   /** Fills with one byte, or with a pattern that repeats. */
   fill(address: number, length: number, value: number | Uint8Array): void {
-    if (length > 0) this.writable(address, length).fill(value);
+    // V8 would put a number into a shared buffer byte by byte.
+    if (length > 0) this.writable(address, length).fill(typeof value === 'number' ? Buffer.of(value) : value);
   }
 
   /** Copies as `memmove` does. */
@@ -223,9 +216,5 @@ export class Memory {
 
   private flags(page: number): number {
     return this.pages[page] ?? 0;
-  }
-
-  private erase(first: number, end = first + 1): void {
-    this.bytes.fill(0, first * PAGE_SIZE, end * PAGE_SIZE);
   }
 }

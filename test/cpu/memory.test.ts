@@ -33,17 +33,15 @@ test.each([
   }
 });
 
-test('a page keeps its bytes when mapped twice, and loses them when unmapped or reset', () => {
-  for (const drop of [(memory) => memory.unmap(0x1000, 1), (memory) => memory.reset()]) {
-    const memory = twoPages();
-    memory.writeU8(0x1234, 7);
-    memory.map(0x1000, 1);
-    expect(memory.readU8(0x1234)).toBe(7);
-    drop(memory);
-    expect(memory.isMapped(0x1234, 1)).toBe(false);
-    memory.map(0x1000, 1);
-    expect(memory.readU8(0x1234)).toBe(0);
-  }
+test('a page keeps its bytes when mapped twice, and loses them at a reset', () => {
+  const memory = twoPages();
+  memory.writeU16(0x1fff, 0x0707);
+  memory.map(0x1000, 1);
+  expect(memory.readU16(0x1fff)).toBe(0x0707);
+  memory.reset();
+  expect(memory.isMapped(0x1fff, 1)).toBe(false);
+  memory.map(0x1000, 0x2000);
+  expect(memory.readU16(0x1fff)).toBe(0);
 });
 
 test('pages can be supplied when they are first touched', () => {
