@@ -33,5 +33,5 @@ function measure(milliseconds) {
   return (1000 * boots) / (performance.now() - start);
 }
 
-measure(forget ? 3000 : 1000);
+measure(forget ? 8000 : 1000);
 console.log(measure(3000));
