@@ -6,6 +6,7 @@ import { CODE, DATA, GUEST, MAPPED, PAGE_BITS, PAGE_SIZE, PAGES, WRITTEN } from 
 
 /** Shared by all memories, so that an epoch names one state of one memory's code. */
 let epochs = 0;
+const epochsOfPrograms = new WeakMap<object, number>();
 
 const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
 
@@ -27,6 +28,7 @@ export class Memory {
   private readonly writtenPages = new Set<number>();
   /** For each page with CODE, the part that is watched: a program's data may share the page. */
   private readonly watched = new Map<number, { start: number; end: number }>();
+  private program = { start: 0, end: 0, epoch: 0 };
   private pagesEverMapped = 0;
 
   constructor(readonly limit: number) {
@@ -161,8 +163,24 @@ export class Memory {
     return true;
   }
 
+  /**
+   * Says that this range holds the same bytes as whenever `identity` was given before. What was decoded from it then
+   * needs no checking, until the range is written or code outside it runs.
+   */
+  declareProgram(address: number, length: number, identity: object): void {
+    this.watchCode(address, length);
+    this.codeEpoch = getOrCreate(epochsOfPrograms, identity, () => ++epochs);
+    this.program = { start: address, end: address + length, epoch: this.codeEpoch };
+  }
+
+  get runsDeclaredProgram(): boolean {
+    return this.codeEpoch === this.program.epoch;
+  }
+
   /** Makes the next write to this mapped range start a new `codeEpoch`. */
   watchCode(address: number, length: number): void {
+    const { start, end } = this.program;
+    if (this.runsDeclaredProgram && (address < start || address + length > end)) this.codeEpoch = ++epochs;
     const last = pageOf(address + length - 1);
     for (let page = pageOf(address); page <= last; page++) {
       const code = getOrCreate(this.watched, page, () => ({ start: address, end: address }));

@@ -37,6 +37,8 @@ const DEEPEST_NESTING = 64;
 const BYTES_PER_INSTRUCTION = 32;
 /** What it costs to decode an instruction or to check it again, so that code which keeps changing ends in time too. */
 const LOAD_COST = 64;
+/** Of a declared program, so many are loaded free: the budget must not depend on whether it has run before. */
+const FREE_LOADS = 100_000;
 /** What calculating with BigInt costs, for each 64 bits. */
 const BIGINT_COST = 32;
 
@@ -57,6 +59,7 @@ export abstract class Processor {
   private readonly traps: ReadonlyMap<number, HostFunction>;
   private readonly fastPath: FastPath | undefined;
   private nesting = 0;
+  private loaded = 0;
 
   constructor(
     readonly memory: Memory,
@@ -186,7 +189,9 @@ export abstract class Processor {
   private loadBlock(): Block {
     this.memory.check('execute', this.pc, 1);
     const block = this.blocks.load(this.memory, this.pc);
-    this.budget -= block.instructions.length * LOAD_COST;
+    const { length } = block.instructions;
+    this.loaded += length;
+    if (!this.memory.runsDeclaredProgram || this.loaded > FREE_LOADS) this.budget -= length * LOAD_COST;
     return block;
   }
 }

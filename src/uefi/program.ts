@@ -50,10 +50,13 @@ function enter(guest: Guest, pe: PeImage): ProgramEnd {
   if (pe.sizeOfImage > memory.limit / 2)
     return { kind: 'not-modelled', what: `is larger than ${LIMITS.guestMemoryMiB / 2} MiB in memory` };
   heap.allocate(pe.sizeOfImage, PAGE);
-  memory.write(
-    IMAGE_BASE,
-    loadedImages.get(pe.bytes.key, () => relocate(pe, IMAGE_BASE).read()),
+  const image = loadedImages.get(pe.bytes.key, () => relocate(pe, IMAGE_BASE).read());
+  memory.write(IMAGE_BASE, image);
+  const text = pe.sections.find(
+    ({ virtualAddress: start, virtualSize }) => start <= pe.entryPoint && pe.entryPoint < start + virtualSize,
   );
+  if (text && text.virtualAddress + text.virtualSize <= image.length)
+    memory.declareProgram(IMAGE_BASE + text.virtualAddress, text.virtualSize, image);
   try {
     setUpSystem(guest, pe.sizeOfImage);
     return returning(cpu.call(IMAGE_BASE + pe.entryPoint, [guest.imageHandle, guest.systemTable]));

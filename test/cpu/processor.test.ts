@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { createProcessor } from '../../src/cpu/index.js';
 import { assemble, CODE, DATA, END, HOST, machine, outcomeOf } from './machine.js';
 
 const PROGRAMS = {
@@ -119,6 +120,40 @@ describe.each(WAYS)('%s, through %s', (architecture, _way, programs, options) =>
       const [address, word] = programs.patchArguments(value);
       expect(patching.call(address, word)).toBe(BigInt(value));
     }
+  });
+
+  describe('a declared program', () => {
+    /** Each call is a new run, as of a loader that is started again. */
+    function runsOf(name) {
+      const code = assemble(architecture, programs[name]);
+      const { memory } = load(name);
+      return (args, prepare) => {
+        memory.reset();
+        memory.map(CODE, END - CODE);
+        memory.write(CODE, code);
+        memory.declareProgram(CODE, code.length, code);
+        prepare?.(memory);
+        const cpu = createProcessor(architecture, memory, { stackTop: END, budget: 1e5, traps: new Map(), ...options });
+        return [cpu.call(CODE, args), cpu.budget];
+      };
+    }
+
+    test('costs the same in every run', () => {
+      const run = runsOf('add');
+      expect([run([5, 3]), run([5, 3])]).toEqual(Array(2).fill([8n, 1e5 - 2]));
+    });
+
+    test('may change itself, and is as it was in its next run', () => {
+      const run = runsOf('patch');
+      expect([7, 9, 1, 7].map((value) => run(programs.patchArguments(value))[0])).toEqual([7n, 9n, 1n, 7n]);
+    });
+
+    test('may jump to other code, which is checked in every run', () => {
+      const run = runsOf('jumpToFirst');
+      const resultOf = (name) =>
+        run([DATA, 3], (memory) => memory.write(DATA, assemble(architecture, programs[name])))[0];
+      expect(['add', 'subtract', 'add'].map(resultOf)).toEqual([DATA + 3, DATA - 3, DATA + 3].map(BigInt));
+    });
   });
 
   test('data may share a page with code at no cost', () => {
