@@ -73,12 +73,13 @@ export class FastPath {
     words[header + Header.Start] = start;
     words[header + Header.End] = end;
     words[header + Header.Instructions] = instructions.length;
+    words[header + Header.FellTo] = words[header + Header.BranchedTo] = header * 4;
     this.headers.set(block, header);
     return header;
   }
 
   /** What does not fit is dropped, since `words` ends where guest memory begins. */
-  private append({ op, size, d, a, b, option }: MicroOp, instruction: number): void {
+  private append({ op, size, d, a, b, option, step }: MicroOp, instruction: number): void {
     const { words, top } = this;
     words[top + Field.Op] = op;
     words[top + Field.Size] = size;
@@ -93,6 +94,7 @@ export class FastPath {
     words[top + Field.Kept] = option & KEEP_UPPER ? ~maskOf(size) : 0;
     words[top + Field.Option] = option;
     words[top + Field.Instruction] = instruction;
+    words[top + Field.Step] = step;
     this.top += Field.Count;
   }
 

@@ -20,18 +20,20 @@ export interface MicroOp {
   readonly a: number;
   readonly b: Term;
   readonly option: number;
+  readonly step: number;
 }
 
 export const constant = (low: number, high = low >> 31): Term => ({ index: ZERO, scale: 0, low, high });
 export const shifted = (index: number, scale = 0): Term => ({ index, scale, low: 0, high: 0 });
 
-export const microOp = (op: Op, size: number, d: number, a: number, b: Term, option = 0): MicroOp => ({
+export const microOp = (op: Op, size: number, d: number, a: number, b: Term, option = 0, step = 0): MicroOp => ({
   op,
   size,
   d,
   a,
   b,
   option,
+  step,
 });
 
 export const vectorHalf = (vector: number, half: number) => REGISTER_COUNT + 2 * vector + half;

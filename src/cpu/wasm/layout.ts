@@ -18,7 +18,7 @@ export enum Op {
   ShiftRightSigned,
   /** `b` if the condition holds, else `a`. */
   Select,
-  // At the address `a + b`.
+  // At the address `a + b`. Then `a` moves on by the `step`.
   Load,
   Store,
   /** Leaves the instruction to its handler, unless `a & b` is 0. */
@@ -76,7 +76,7 @@ export enum Field {
   Option,
   /** The index in its block of the instruction that it belongs to. */
   Instruction,
-  Unused,
+  Step,
   Count,
 }
 
@@ -88,6 +88,9 @@ export enum Header {
   Instructions,
   /** The last `codeEpoch` in which it was seen to be what memory holds. */
   Epoch,
+  /** The headers that last came next, without and with a branch. They save a look in the directory. */
+  FellTo,
+  BranchedTo,
   Unused,
   Count,
 }

@@ -39,6 +39,10 @@ function setResult(op: i32, value: u64): void {
   store<u64>(word(op, Field.D), kept | (value & wide(op, Field.Mask)));
 }
 
+function step(op: i32, a: u64): void {
+  if (word(op, Field.Step) !== 0) store<u64>(word(op, Field.A), a + (word(op, Field.Step) as i64));
+}
+
 function conditionHolds(op: i32): bool {
   return ((word(op, Field.Option) >> (word(0, State.Flags) & NZCV)) & 1) !== 0;
 }
@@ -112,20 +116,33 @@ export function run(first: i32, epoch: i32, limit: u32): i32 {
     } else if (code < Op.Select) {
       setResult(op, inline.always(calculate(op, code, a & wide(op, Field.Mask), b & wide(op, Field.Mask))));
     } else if (code >= Op.Branch) {
-      const pc = isTaken(op, a) ? (b as i32) : word(block, Header.End);
+      const taken = isTaken(op, a);
+      const pc = taken ? (b as i32) : word(block, Header.End);
       const budget = word(0, State.Budget) - word(block, Header.Instructions);
+      const link = taken ? Header.BranchedTo : Header.FellTo;
+      let next = word(block, link);
       store<i32>(State.Budget * 4, budget);
       store<i32>(State.Pc * 4, pc);
-      const next = pc === word(block, Header.Start) ? block : word(DIRECTORY, pc & DIRECTORY_MASK);
-      if (budget <= 0 || next === 0 || word(next, Header.Start) !== pc || word(next, Header.Epoch) !== epoch) break;
+      if (word(next, Header.Start) !== pc) {
+        next = pc === word(block, Header.Start) ? block : word(DIRECTORY, pc & DIRECTORY_MASK);
+        if (next === 0 || word(next, Header.Start) !== pc) break;
+        store<i32>(block + link * 4, next);
+      }
+      if (budget <= 0) break;
+      if (word(next, Header.Epoch) !== epoch) {
+        store<i32>(block + link * 4, block);
+        break;
+      }
       block = next;
       op = block + (Header.Count - Field.Count) * 4;
     } else if (code === Op.Load) {
       if (pageOf(op, a + b, limit) === 0) break;
       setResult(op, load<u64>((a + b) as i32, GUEST));
+      step(op, a);
     } else if (code === Op.Store) {
       if (pageOf(op, a + b, limit) !== DATA) break;
       storeSized((a + b) as i32, register(op, Field.D), word(op, Field.Size));
+      step(op, a);
     } else if (code === Op.Select) {
       setResult(op, conditionHolds(op) ? b : a);
     } else if (code === Op.Leave || (a & b) !== 0) {

@@ -87,8 +87,8 @@ const conditional =
     return condition === undefined ? undefined : translate(instruction, ops, condition);
   };
 
-const push = (register: number) => [microOp(Op.Store, 8, register, RSP, constant(-8)), increase(RSP, -8)];
-const loadTop = (register: number) => microOp(Op.Load, 8, register, RSP, constant(0));
+const push = (register: number) => microOp(Op.Store, 8, register, RSP, constant(-8), 0, -8);
+const loadTop = (register: number, step = 0) => microOp(Op.Load, 8, register, RSP, constant(0), 0, step);
 
 /** The target of a branch, once `ops` have run. */
 function targetOf(operand: Operand, ops: MicroOp[]): Term {
@@ -105,7 +105,7 @@ const jump = ({ a, address }: X64Instruction, ops: MicroOp[], condition?: number
 const call: Translation = ({ a, next }, ops) =>
   a.kind === 'register' && a.register === RSP
     ? undefined
-    : after(ops, set(FIRST, constant(next)), ...push(FIRST), branch(targetOf(a, ops)));
+    : after(ops, set(FIRST, constant(next)), push(FIRST), branch(targetOf(a, ops)));
 
 /** MOVD and MOVQ. */
 const setVector: Translation = ({ a, b }, ops) =>
@@ -132,8 +132,8 @@ const TRANSLATIONS = new Map<Handler, Translation>([
   [moves.cmovcc, conditional(({ a, b }, ops, condition) => into(a, ops, Op.Select, a.register, asTerm(b, ops), condition))],
   [moves.lea, ({ a, b }, ops) => into(a, ops, Op.Sum, b.register, b, 0)],
   [moves.setcc, conditional(({ a }, ops, condition) => into(a, ops, Op.Select, ZERO, ONE, condition))],
-  [moves.push, ({ a }, ops) => after(ops, ...push(inRegister(a, ops)))],
-  [moves.pop, ({ a }) => a.kind === 'register' && a.register !== RSP ? [loadTop(a.register), increase(RSP, 8)] : undefined],
+  [moves.push, ({ a }, ops) => after(ops, push(inRegister(a, ops)))],
+  [moves.pop, ({ a }) => a.kind === 'register' && a.register !== RSP ? [loadTop(a.register, 8)] : undefined],
   [moves.jmp, jump],
   [moves.jcc, conditional(jump)],
   [moves.call, call],
