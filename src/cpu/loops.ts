@@ -109,13 +109,8 @@ export function skipRounds(
     if (Number.isNaN(from) || (lead > 0 && lead < length)) return 0;
     memory.copy(to, from, length);
   } else {
-    fillWith(
-      memory,
-      to,
-      length,
-      size,
-      'register' in source ? registers.value(source.register) : BigInt(source.constant),
-    );
+    const low = 'register' in source ? registers.low(source.register) : source.constant;
+    fillWith(memory, to, length, size, low, 'register' in source ? registers.high(source.register) : low >> 31);
   }
   for (const [register, step] of loop.steps) {
     const low = add(fromValue(step * rounds), upper.half, registers.low(register), registers.high(register), 0);
@@ -124,9 +119,15 @@ export function skipRounds(
   return length;
 }
 
-/** Fills a range with the low `size` bytes of `value`. */
-export function fillWith(memory: Memory, address: number, length: number, size: number, value: bigint): void {
-  const pattern = Buffer.allocUnsafe(8);
-  pattern.writeBigUInt64LE(BigInt.asUintN(64, value));
-  memory.fill(address, length, size === 1 || value === 0n ? pattern.readUInt8() : pattern.subarray(0, size));
+/** Fills a range with the low `size` bytes of a value. */
+export function fillWith(
+  memory: Memory,
+  address: number,
+  length: number,
+  size: number,
+  low: number,
+  high: number,
+): void {
+  const isOneByte = size === 1 || (low | high) === 0;
+  memory.fill(address, length, isOneByte ? low & 0xff : Buffer.from(Int32Array.of(low, high).buffer, 0, size));
 }

@@ -140,13 +140,19 @@ export class Memory {
   }
 
   write(address: number, bytes: Uint8Array): void {
-    this.writable(address, bytes.length).set(bytes);
+    this.markWritten(address, bytes.length);
+    if (bytes.length > 0) this.bytes.set(bytes, address);
   }
 
   /** Fills with one byte, or with a pattern that repeats. */
   fill(address: number, length: number, value: number | Uint8Array): void {
-    // V8 would put a number into a shared buffer byte by byte.
-    if (length > 0) this.writable(address, length).fill(typeof value === 'number' ? Buffer.of(value) : value);
+    this.check('write', address, length);
+    // Programs clear much that they have only just been given.
+    if (length === 0 || (value === 0 && this.isBlank(address, length))) return;
+    this.markWritten(address, length);
+    // V8 puts a number into a shared buffer byte by byte.
+    const pattern = typeof value === 'number' && length > PAGE_SIZE ? Buffer.of(value) : value;
+    this.bytes.fill(pattern, address, address + length);
   }
 
   /** Copies as `memmove` does. */
@@ -198,6 +204,12 @@ export class Memory {
       if (!this.isMapped(wild, 1)) throw fault(access, BigInt.asUintN(64, BigInt(wild)));
       wild = this.firstUnmapped(wild, address + length - wild);
     }
+  }
+
+  private isBlank(address: number, length: number): boolean {
+    const [first, end] = this.pagesOf(address, length);
+    for (let page = first; page < end; page++) if (this.flags(page) & WRITTEN) return false;
+    return true;
   }
 
   private markWritten(address: number, length: number): void {

@@ -4,7 +4,7 @@ import { fillWith } from '../loops.js';
 import type { Access } from '../stop.js';
 import { difference } from './arithmetic.js';
 import { RCX, RDI, RSI, type X64 } from './cpu.js';
-import { type Handler, type Operand, read, readBigInt, write } from './operands.js';
+import { type Handler, type Operand, read, write } from './operands.js';
 
 const REPE = 0xf3;
 
@@ -71,7 +71,7 @@ export const movs = repeatable({
 export const stos = repeatable({
   once: (cpu, a) => put(cpu, a.size, read(cpu, a), upper.half),
   all(cpu, a, length) {
-    fillWith(cpu.memory, numberIn(cpu, RDI), length, a.size, readBigInt(cpu, a));
+    fillWith(cpu.memory, numberIn(cpu, RDI), length, a.size, read(cpu, a), upper.half);
     return true;
   },
 });
