@@ -55,7 +55,7 @@ const moveWords =
   };
 
 const moveLow = moveWords(0, 0);
-const moveToHigh = moveWords(2, 0);
+export const moveToHigh = moveWords(2, 0);
 const moveFromHigh = moveWords(0, 2);
 
 export const moveFromInteger: Handler = (cpu, { a, b }) => {

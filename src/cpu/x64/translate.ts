@@ -18,7 +18,7 @@ import { sar, shl, shr } from './bits.js';
 import { CONDITIONS, RAX, RSP } from './cpu.js';
 import * as moves from './moves.js';
 import type { Handler, Operand, X64Instruction } from './operands.js';
-import { moveFromInteger, move as moveVector } from './sse.js';
+import { moveFromInteger, moveToHigh, move as moveVector } from './sse.js';
 import { nop } from './system.js';
 
 /** `ops` starts empty, and collects what the operands need first. */
@@ -112,9 +112,11 @@ const setVector: Translation = ({ a, b }, ops) =>
   after(ops, set(vectorHalf(a.register, 0), asTerm(b, ops), b.size), set(vectorHalf(a.register, 1), constant(0)));
 
 /** Calls between the two x86-64 conventions save and restore ten XMM registers. */
-const transferVector: Translation = ({ a, b }) => {
+const transferVector: Translation = (instruction, ops) => {
+  const { a, b } = instruction;
   const [op, address, { register }] = a.kind === 'memory' ? [Op.Store, a, b] : [Op.Load, b, a];
-  if (address.kind !== 'memory' || address.size !== 16) return undefined;
+  if (address.kind !== 'memory') return undefined;
+  if (address.size < 16) return op === Op.Load ? setVector(instruction, ops) : [store(vectorHalf(register, 0), a)];
   return [
     microOp(Op.Sum, 8, FIRST, address.register, address),
     microOp(Op.Require, 8, FIRST, FIRST, constant(address.aligned ? 15 : 0)),
@@ -140,6 +142,7 @@ const TRANSLATIONS = new Map<Handler, Translation>([
   [moves.ret, () => [loadTop(FIRST), requireAddress(FIRST), increase(RSP, 8), branch(shifted(FIRST))]],
   [moveVector, transferVector],
   [moveFromInteger, setVector],
+  [moveToHigh, ({ a, b }) => b.kind === 'vector' ? [set(vectorHalf(a.register, 1), shifted(vectorHalf(b.register, 0)))] : undefined],
   [arithmetic.add, calculating(Op.Add)],
   [arithmetic.sub, calculating(Op.Subtract)],
   [arithmetic.inc, calculating(Op.Add, ALL_FLAGS & ~C)],
