@@ -21,34 +21,25 @@ function licenceOf(folder) {
 /** Fills the code caches with what a boot needs, Secure Boot and machine code included, and with what a search needs. */
 async function warmUp(root) {
   const { createDevice } = await import('../../dist/index.js');
-  const { probeSection } = await import('../../dist/bootloader/stand-ins.js');
-  const { buildPe } = await import('../../dist/formats/pe.js');
+  const { warmUpLoader } = await import('./warm-up-loader.mjs');
   const folder = mkdtempSync(join(tmpdir(), 'ebgsim-'));
   try {
-    const image = join(folder, 'disk.img');
     const env = { kernel: 'k.efi', revision: 1, ustate: 'INSTALLED' };
-    const files = {
-      'EFI/BOOT/BOOTX64.EFI': { is: 'loader' },
-      'k.efi': { is: 'kernel', cmdline: '' },
-      'BGENV.DAT': { env },
+    const imageWith = async (name, loader, options) => {
+      const files = { 'EFI/BOOT/BOOTX64.EFI': loader, 'k.efi': { is: 'kernel', cmdline: '' }, 'BGENV.DAT': { env } };
+      (await createDevice({ ...options, disks: [{ partitions: [{ size: '9MiB', files }] }] })).saveImage(
+        join(folder, name),
+      );
+      return join(folder, name);
     };
-    (await createDevice({ 'secure-boot': true, disks: [{ partitions: [{ size: '9MiB', files }] }] })).saveImage(image);
-    const boot = ['boot', image, '--config-parts', '1', '--db', 'test-key:db'];
-    // The stand-in kernel's few instructions take the engine through its paces.
-    const program = join(folder, 'program.img');
-    const kernel = {
-      'EFI/BOOT/BOOTX64.EFI': {
-        hex: buildPe('x64', [probeSection('x64')])
-          .read()
-          .toString('hex'),
-      },
-    };
-    (await createDevice({ disks: [{ partitions: [{ size: '9MiB', files: kernel }] }] })).saveImage(program);
-    const machineCode = ['boot', program, '--engine', 'binary', '--json'];
+    const signed = await imageWith('signed.img', { is: 'loader' }, { 'secure-boot': true });
+    const boot = ['boot', signed, '--config-parts', '1', '--db', 'test-key:db'];
+    const machineCode = ['boot', await imageWith('code.img', { hex: warmUpLoader.read().toString('hex') }), '--json'];
     const search = ['explore', 'isar-cip-core', '--jobs', '1'];
     for (const args of [boot, machineCode, search]) {
       const { status, stderr } = spawnSync(process.execPath, [join(root, 'scripts/bundle/warm-up.cjs'), ...args]);
-      if (status > 1 || stderr.length > 0) throw new Error(`ebgsim ${args[0]} does not work: ${stderr}`);
+      if (status > (args === search ? 1 : 0) || stderr.length > 0)
+        throw new Error(`ebgsim ${args[0]} does not work: ${stderr}`);
     }
   } finally {
     rmSync(folder, { recursive: true });

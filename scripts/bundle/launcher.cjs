@@ -16,14 +16,14 @@ const requireLazily = (name) =>
   SLOW_TO_LOAD.test(name) ? new Proxy({}, { get: (_empty, key) => require(name)[key] }) : require(name);
 script.runInThisContext()(requireLazily, filename);
 
-// A boot, or a search of single cuts, is over before V8's most thorough optimising pays off, unless something has to be
-// unpacked. The warm-up keeps the usual flags, since a cache that was saved under others is ignored. Later versions of
-// Node have other flags.
+// A search of single cuts is over before V8's most thorough optimising pays off, unless something has to be unpacked. The
+// warm-up keeps the usual flags, since a cache that was saved under others is ignored. Later versions of Node have other
+// flags.
 const [command, ...args] = process.argv.slice(2);
 const MAY_TAKE_LONG = /\.(gz|xz|zst|bz2|lz4|bmap|swu|ya?ml|json)$|^--(cuts|depth|no-merge)/;
-const isShort = /^(boot|explore)$/.test(command) && args.length > 0 && !args.some((word) => MAY_TAKE_LONG.test(word));
+const isShort = command === 'explore' && args.length > 0 && !args.some((word) => MAY_TAKE_LONG.test(word));
 if (require.main === module && isShort && process.version.startsWith('v20.')) {
-  require('node:v8').setFlagsFromString(`--no-turbo-inlining${command === 'boot' ? ' --interrupt-budget=200000' : ''}`);
+  require('node:v8').setFlagsFromString('--no-turbo-inlining');
 }
 
 module.exports = { script, cachePath };
