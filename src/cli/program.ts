@@ -32,7 +32,8 @@ export function createProgram(finish: (status: number) => void): Command {
   ): Command => {
     const command = program.command(usage).description(summary);
     for (const option of options) command.addOption(option);
-    for (const flag of DEVICE_FLAGS) {
+    // There are many, and only the command that is named needs them.
+    for (const flag of process.argv.includes(command.name()) ? DEVICE_FLAGS : []) {
       command.addOption(
         new Option(`--${flag.key}${flag.value ? ` <${flag.value}>` : ''}`, flag.help).helpGroup('Device options:'),
       );
