@@ -2,7 +2,7 @@ export type Access = 'read' | 'write' | 'execute';
 
 type Reason =
   /** Our gap, not the program's fault. `bytes` is hexadecimal, in the order of memory. */
-  | { kind: 'unknown-instruction'; bytes: string }
+  | { kind: 'unknown-instruction'; bytes: string; name: string | undefined }
   | { kind: 'fault'; access: Access; address: bigint }
   /** What a real processor would trap on, such as a division by zero. */
   | { kind: 'exception'; name: string }

@@ -33,7 +33,10 @@ function endingOf({ outcome }: CpuStop): ProgramEnd {
   const where = `at ${describeAddress(outcome.pc)}`;
   switch (outcome.kind) {
     case 'unknown-instruction':
-      return { kind: 'not-modelled', what: `has the instruction ${outcome.bytes} ${where}` };
+      return {
+        kind: 'not-modelled',
+        what: `has the instruction ${outcome.bytes}${outcome.name ? ` (${outcome.name})` : ''} ${where}`,
+      };
     case 'fault':
       return { kind: 'crashed', what: `tries to ${outcome.access} address ${hex(outcome.address)} ${where}` };
     case 'exception':

@@ -106,8 +106,8 @@ describe.each(WAYS)('%s, through %s', (architecture, _way, programs, options) =>
     const pc = CODE + 4;
     expect(outcomeOf(load('halt').call)).toEqual({ kind: 'halt', pc });
     expect(outcomeOf(load('trap').call)).toMatchObject({ kind: 'exception', pc });
-    const bytes = architecture === 'x64' ? 'd9e8c30000' : '020000d4';
-    expect(outcomeOf(load('unknown').call)).toEqual({ kind: 'unknown-instruction', bytes, pc });
+    const [bytes, name] = architecture === 'x64' ? ['d9e8c30000', 'x87'] : ['020000d4', 'HVC'];
+    expect(outcomeOf(load('unknown').call)).toEqual({ kind: 'unknown-instruction', bytes, name, pc });
   });
 
   test('code that was replaced runs as it is now, even within a block', () => {

@@ -59,7 +59,7 @@ describe('an unknown program at the default path', () => {
   });
 
   it.each([
-    ['90 0f01f8', /has the instruction 0f01f8.* \(image offset 0x1001\), which is not modelled/],
+    ['90 0f01f8', /has the instruction 0f01f8.* \(SWAPGS\) at .* \(image offset 0x1001\), which is not modelled/],
     ['488b4258 ff5020', /calls RuntimeServices.SetTime from .*0x1007\), which is not modelled/],
   ])('is not modelled with the code %s', async (bytes, message) => {
     await expect(firstBoot(booting(program(bytes)))).rejects.toThrow(message);

@@ -7,6 +7,7 @@ import { bitForms } from './bits.js';
 import { branchForms, systemForms } from './control.js';
 import { floatingPointForms } from './floating-point.js';
 import { type Form, type Handler, matcher } from './form.js';
+import { nameOf } from './names.js';
 import { simdFloatForms } from './simd-floats.js';
 import { simdIntegerForms } from './simd-integers.js';
 import { simdMoveForms } from './simd-moves.js';
@@ -35,6 +36,11 @@ export function decode(memory: Memory, address: number): AArch64Instruction {
   const word = memory.readSized(address, 4, 'execute');
   const branch = matchBranch(word, address);
   const execute = branch ?? matchOther(word, address);
-  if (!execute) throw new CpuStop({ kind: 'unknown-instruction', bytes: memory.read(address, 4).toString('hex') });
+  if (!execute)
+    throw new CpuStop({
+      kind: 'unknown-instruction',
+      bytes: memory.read(address, 4).toString('hex'),
+      name: nameOf(word),
+    });
   return { execute, address, next: address + 4, branches: branch !== undefined, word };
 }

@@ -5,6 +5,7 @@ import { CpuStop } from '../stop.js';
 import { bswap } from './bits.js';
 import { NO_REGISTER, RAX, RBP, RCX, RDX, RSP } from './cpu.js';
 import { BRANCHES, leave, pop, push } from './moves.js';
+import { nameOf } from './names.js';
 import { type Operand, operandOf, type X64Instruction } from './operands.js';
 import { STRING_INSTRUCTIONS } from './strings.js';
 import { popf, pushf, readPort, writePort } from './system.js';
@@ -186,7 +187,8 @@ class Decoder {
   private unknown(): CpuStop {
     const taken = this.next - this.address;
     const length = this.memory.isMapped(this.next, 4) ? taken + 4 : taken;
-    return new CpuStop({ kind: 'unknown-instruction', bytes: this.memory.read(this.address, length).toString('hex') });
+    const bytes = this.memory.read(this.address, length).toString('hex');
+    return new CpuStop({ kind: 'unknown-instruction', bytes, name: nameOf(bytes) });
   }
 }
 
