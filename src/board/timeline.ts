@@ -115,6 +115,11 @@ export const assumptionsOf = (links: readonly Timeline[]): Assumption[] =>
     ),
   );
 
+export const isWarning = (event: BootEvent): event is BootEvent & { message: string } =>
+  event.type === 'warning' ||
+  event.type === 'engine-difference' ||
+  (event.type === 'overlay' && event.outcome !== 'applied');
+
 export const warningsOf = (links: readonly Timeline[]): string[] =>
   links.flatMap(({ happening }) => {
     if (happening.kind !== 'on-boot') return happening.kind === 'note' ? happening.message : [];

@@ -1,6 +1,6 @@
 // Boot events in plain words.
 import { count } from '../base/text.js';
-import type { Boot, BootEvent, ResetCause } from '../board/timeline.js';
+import { type Boot, type BootEvent, isWarning, type ResetCause } from '../board/timeline.js';
 import { describeEnvState } from '../bootloader/config-partition.js';
 import type { EnvSummary } from '../bootloader/events.js';
 
@@ -106,8 +106,7 @@ export const explainEvent = (event: BootEvent): string[] =>
 
 /** Events that a reader should see even when the scenario passes. */
 export const isCaveat = (event: BootEvent): boolean =>
-  ['warning', 'root-mismatch', 'engine-difference', 'firmware-chosen'].includes(event.type) ||
-  (event.type === 'overlay' && event.outcome !== 'applied');
+  isWarning(event) || event.type === 'root-mismatch' || event.type === 'firmware-chosen';
 
 /** Events that say why a boot did not go the usual way. */
 export function isTrouble(event: BootEvent): boolean {

@@ -340,3 +340,10 @@ describe('the default firmware', () => {
     expect(eventsOf(device.lastBoot, 'assumption').filter(({ code }) => !code.startsWith('root'))).toEqual([]);
   });
 });
+
+it('explore warns of an overlay that fails only while the device recovers', async () => {
+  const device = await deviceAfter(machine({ dtb: BASE, overlay: [MISFIT] }), 'power-on');
+  expect(device.explore([{ run: 'bg_setenv -w 61' }]).warnings).toContainEqual(
+    expect.stringMatching(/^The overlay misfit.dtbo fails/),
+  );
+});

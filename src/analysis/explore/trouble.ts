@@ -1,6 +1,6 @@
 // What is wrong with a device, in words.
 import type { Board } from '../../board/board.js';
-import { type Boot, bootsOf, lastEventOf, type Timeline, warningsOf } from '../../board/timeline.js';
+import { type Boot, bootsOf, isWarning, lastEventOf, type Timeline, warningsOf } from '../../board/timeline.js';
 import type { Device } from '../../device/device.js';
 import { schemeOf } from '../../schemes/index.js';
 
@@ -42,7 +42,5 @@ export function describeTrouble({ state, lastBoot, board }: Device, settled = tr
 /** Those of the steps, and those of their boots. */
 export const allWarningsOf = (links: readonly Timeline[]): string[] => [
   ...warningsOf(links),
-  ...bootsOf(links).flatMap(({ events }) =>
-    events.flatMap((event) => (event.type === 'warning' || event.type === 'engine-difference' ? event.message : [])),
-  ),
+  ...bootsOf(links).flatMap(({ events }) => events.filter(isWarning).map(({ message }) => message)),
 ];
