@@ -46,7 +46,7 @@ export class FastPath {
     const budget = Math.max(0, Math.min(cpu.budget, LARGEST_BUDGET));
     words[State.Budget] = budget;
     words[State.Flags] = cpu.flags;
-    const left = this.enter(header * 4, block.epoch, this.memory.limit);
+    const left = this.enter(header * 4, this.memory.codeEpoch, this.memory.limit);
     const executed = budget - (words[State.Budget] as number);
     cpu.budget -= executed;
     cpu.executed += executed;

@@ -64,3 +64,13 @@ test('a fill that runs into its own code is not done in one go', () => {
   cpu.call(start, [CODE, 0xc3, CODE + 0x200]);
   expect(memory.read(start - 1, 3).toString('hex')).toBe('c3c311');
 });
+
+test('code that a copy in one go has replaced runs as it is now', () => {
+  // Jumps to its fourth argument after a byte copy. The copy's first round is a block of its own, and writes only data.
+  const { memory, call } = machine('x64', '31c0 440fb61402 44881401 4883c001 4939c0 75ee 41ffe1');
+  const resultAfterCopying = (value) => {
+    memory.write(DATA + 0x1010, Buffer.of(0xb8, value, 0, 0, 0, 0xc3)); // mov eax, value; ret
+    return call(DATA, DATA + 0x1000, 100, DATA + 0x10);
+  };
+  expect([1, 2, 3].map(resultAfterCopying)).toEqual([1n, 2n, 3n]);
+});
