@@ -56,6 +56,7 @@ function watch(pe: PeImage, volumes: number, watchdog: number): Sighting {
       seen.wrote = true;
       return 'EFI_SUCCESS';
     },
+    flush() {},
     armWatchdog() {
       seen.watchdogDrivers = true;
     },

@@ -68,6 +68,8 @@ export interface Firmware {
   list(volume: number, path: string): readonly FileEntry[];
   read(volume: number, path: string, position: number, length: number): { status: Status; data: Bytes };
   write(volume: number, path: string, position: number, data: Bytes): Status;
+  /** A file of a volume that has been written to is closed or flushed. */
+  flush(volume: number): void;
   change(volume: number, path: string, entry: FileEntry): Status;
   remove(volume: number, path: string): Status;
 

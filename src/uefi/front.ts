@@ -24,6 +24,11 @@ const GONE: Refusal = { status: 'EFI_DEVICE_ERROR', reason: 'the file is no long
 const entryOf = ({ entry: { name, size, attributes } }: FatFile): FileEntry => ({ name, size, attributes });
 
 export class Front implements Firmware {
+  /**
+   * By volume, a file whose last write OVMF would still hold in its cache. Seen: a reset loses it, unless some file of
+   * that volume was opened, flushed or closed first.
+   */
+  readonly unflushed = new Map<number, string>();
   private readonly images: LoadedImage[] = [];
 
   constructor(
@@ -82,6 +87,7 @@ export class Front implements Firmware {
   }
 
   open(index: number, path: string, mode: OpenMode, attributes: number): FileEntry | Status {
+    this.flush(index);
     const volume = this.volume(index);
     const file = volume.open(path);
     if (!file && mode === 'create') {
@@ -109,7 +115,14 @@ export class Front implements Firmware {
   }
 
   write(index: number, path: string, position: number, data: Bytes): Status {
-    return this.edit('write to', index, path, (volume, file) => volume.overwrite(file, data, position));
+    const status = this.edit('write to', index, path, (volume, file) => volume.overwrite(file, data, position));
+    if (status === 'EFI_SUCCESS' && this.services.platform.settings.profile.family === 'edk2')
+      this.unflushed.set(index, this.nameOf(index, path));
+    return status;
+  }
+
+  flush(index: number): void {
+    this.unflushed.delete(index);
   }
 
   change(index: number, path: string, { name, size, attributes }: FileEntry): Status {
@@ -149,6 +162,7 @@ export class Front implements Firmware {
   loadImage(index: number, path: string, bootPolicy: boolean, source?: Bytes) {
     const { services } = this;
     const volume = this.volume(index);
+    if (!source) this.flush(index);
     const image = source ? services.loadImageFrom(volume, path, source) : services.loadImage(volume, path, bootPolicy);
     return isRefusal(image) ? image : { id: this.images.push(image) - 1, size: image.pe.sizeOfImage };
   }

@@ -206,11 +206,29 @@ describe('a loader that is compiled with gnu-efi', () => {
     expect(boots[1].compared).toContain('variable LastOptions');
   });
 
-  const running = (body) => {
+  const running = (body, files = {}) => {
     const text = `#include <efi.h>\n#include <efilib.h>
       EFI_STATUS efi_main(EFI_HANDLE self, EFI_SYSTEM_TABLE *system) { InitializeLib(self, system); ${body}; return 0; }`;
-    return twoSlots(undefined, { esp: atDefaultPath({ from: compile(scratch(), text) }) });
+    return twoSlots(undefined, { esp: atDefaultPath({ from: compile(scratch(), text) }, files) });
   };
+
+  // On QEMU with OVMF, the write is lost in the first case and in no other.
+  it.each([
+    ['nothing', '', ['write-not-flushed']],
+    ['a close', 'file->Close(file)', []],
+    ['a flush', 'file->Flush(file)', []],
+    ['closing the root', 'root->Close(root)', []],
+    ['looking for another file', 'root->Open(root, &file, L"NONE", 1, 0)', []],
+    ['loading an image', 'BS->LoadImage(0, self, FileDevicePath(own->DeviceHandle, L"S.TXT"), 0, 0, &self)', []],
+  ])('that follows a write with %s is told if a reset could lose it', async (_, then, codes) => {
+    const body = `EFI_LOADED_IMAGE *own; BS->HandleProtocol(self, &LoadedImageProtocol, (void **)&own);
+      EFI_FILE_HANDLE root = LibOpenRoot(own->DeviceHandle), file; UINTN size = 3;
+      root->Open(root, &file, L"S.TXT", 3, 0); file->Write(file, &size, "new"); ${then};
+      RT->ResetSystem(EfiResetShutdown, 0, 0, 0)`;
+    const { device } = await openSimulation(running(body, { 'S.TXT': { text: 'old' } }));
+    // The second run is a remembered one.
+    expect([device.bootOnce(), device.bootOnce()].map(codesOf)).toEqual([codes, codes]);
+  });
 
   it('that allocates without end runs out of memory', async () => {
     const boot = await firstBoot(running('while (AllocatePool(1 << 20)); return EFI_OUT_OF_RESOURCES'));

@@ -28,6 +28,13 @@ export const remarkEvent = (what: Remark, guid: string): LoaderEvent =>
         fix: 'Check that your firmware lacks it, or that the program does without it in the same way.',
       };
 
+export const unflushedEvent = (file: string): LoaderEvent => ({
+  type: 'assumption',
+  code: 'write-not-flushed',
+  message: `The program writes to ${file} and neither flushes nor closes it. The write is taken to reach the disk, but OVMF can lose it.`,
+  fix: 'Have the program close the file.',
+});
+
 const stopped = (what: string): LoaderEvent => ({ type: 'program-stopped', message: `The program ${what}.` });
 
 /** For the endings after which the firmware goes on, or the machine resets or stands still. */

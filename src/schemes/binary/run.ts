@@ -11,7 +11,7 @@ import type { Handover, Remark } from '../../uefi/firmware-calls.js';
 import { Front, type Observer } from '../../uefi/front.js';
 import { type NextMove, Runs } from '../../uefi/runs.js';
 import type { BootScheme } from '../scheme.js';
-import { ABSENT_PROTOCOL, changeEvent, conclude, remarkEvent } from './account.js';
+import { ABSENT_PROTOCOL, changeEvent, conclude, remarkEvent, unflushedEvent } from './account.js';
 import {
   contrast,
   describeMilestone,
@@ -52,6 +52,7 @@ class Left {
 }
 
 class BinaryRun implements Observer {
+  private readonly front: Front;
   private readonly rewind: () => void;
   private readonly ran: { type: 'binary-ran'; message: string; console: string };
   /** Since the last milestone. */
@@ -67,17 +68,18 @@ class BinaryRun implements Observer {
     /** Dropped once the binary has gone another way. */
     private scheme: BootScheme | undefined,
   ) {
+    this.front = new Front(context.services, context.image, context.loadOptions, this);
     this.rewind = snapshot(board, context.services);
     const { path, volume } = context.image;
     this.ran = { type: 'binary-ran', message: `The machine code of ${path} on ${volume.ref.label} runs.`, console: '' };
   }
 
   run(): BinaryExit {
-    const { image, loadOptions, services } = this.context;
+    const { image, services } = this.context;
     const { emit } = services;
     services.emit = this.note;
     try {
-      const ending = runsOf(this.board).run(image.pe, new Front(services, image, loadOptions, this), (step) => {
+      const ending = runsOf(this.board).run(image.pe, this.front, (step) => {
         this.step = step;
         this.ran.console += step.printed;
       });
@@ -196,6 +198,8 @@ class BinaryRun implements Observer {
   private report(explanation: Explanation | null): void {
     const { emit } = this.context;
     const fits = explanation?.differences.length === 0;
+    for (const file of this.front.unflushed.values()) this.note(unflushedEvent(file));
+    this.front.unflushed.clear();
     if (this.returns.length === 0 && !this.inChild) emit(this.ran);
     for (const event of explanation?.events ?? []) emit(event);
     for (const event of this.account) {

@@ -125,8 +125,16 @@ const Open: Service = (guest, cpu) => {
   return guest.memory.writeU64(cpu.argument(1), guest.placeStructure('File', FILE, file));
 };
 
+class Written {
+  readonly volumes = new Set<number>();
+}
+
+function flush(guest: Guest, { volume }: OpenFile): void {
+  if (guest.part(Written).volumes.delete(volume)) guest.ask('flush', volume);
+}
+
 const Close: Service = (guest, cpu) => {
-  fileOf(guest, cpu);
+  flush(guest, fileOf(guest, cpu));
   guest.release(cpu.argument(0));
 };
 
@@ -163,6 +171,7 @@ const Write: Service = (guest, cpu) => {
   if (size === 0) return 'EFI_SUCCESS';
   const data = guest.part(Reads).share(file, guest.memory.read(cpu.argument(2), size));
   cpu.budget -= size;
+  guest.part(Written).volumes.add(file.volume);
   const status = guest.ask('write', file.volume, file.path, file.position, data);
   if (status === 'EFI_SUCCESS') file.position += size;
   else guest.memory.writeU64(cpu.argument(1), 0);
@@ -207,8 +216,10 @@ const SetInfo: Service = (guest, cpu) => {
   return status;
 };
 
-/** Each write has already reached the disk. */
-const Flush: Service = (guest, cpu) => (fileOf(guest, cpu).writable ? 'EFI_SUCCESS' : 'EFI_ACCESS_DENIED');
+const Flush: Service = (guest, cpu) => {
+  const file = fileOf(guest, cpu);
+  return file.writable ? flush(guest, file) : 'EFI_ACCESS_DENIED';
+};
 
 const FILE: StructureFields = {
   ...{ Revision: REVISION_1, Open, Close, Delete, Read, Write, GetPosition, SetPosition, GetInfo, SetInfo, Flush },
