@@ -1,10 +1,9 @@
 // WIN_CERTIFICATE_UEFI_GUID, and the signed variable updates (.auth files) that start with one: UEFI 2.10 section 8.2.
 import { FormatError } from '../base/errors.js';
 import { utf16 } from '../base/text.js';
-import { DerNode, TAG } from './der.js';
 import { guidBytes } from './guid.js';
 import { pack } from './integers.js';
-import { OID, parseSignedData, type SignedData } from './pkcs7.js';
+import { parseSignedData, type SignedData } from './pkcs7.js';
 
 const PKCS7_MARK = Buffer.concat([pack(2, 0x0200, 0x0ef1), guidBytes('4AAFD29D-68DF-49EE-8AA9-347D375665A7')]);
 const HEADER = 4 + PKCS7_MARK.length;
@@ -33,14 +32,7 @@ export interface Signature extends SignedData {
 
 export function parseSignature(encoded: Buffer): Signature {
   const signedData = parseSignedData(encoded);
-  const outer = DerNode.parse(encoded);
-  const signerInfo = (outer.child(0).oid === OID.signedData ? outer.child(1).child(0) : outer).child(-1).child(0);
-  const attributes = signerInfo.child(3).tag === TAG.context0 ? signerInfo.child(3).children : [];
-  const time = attributes
-    .find((item) => item.child(0).oid === SIGNING_TIME)
-    ?.child(1)
-    .child(0)
-    .content.toString('latin1');
+  const time = signedData.attribute(SIGNING_TIME)?.content.toString('latin1');
   // UTCTime has a year of two digits, from 1950 to 2049.
   const full = time?.length === 13 ? `${time < '50' ? 20 : 19}${time}` : time;
   const signedAt = full && Date.parse(full.replace(/^(....)(..)(..)(..)(..)(..)Z$/, '$1-$2-$3T$4:$5:$6Z'));

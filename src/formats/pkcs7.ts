@@ -35,6 +35,8 @@ export interface SignedData {
   readonly content: DerNode | undefined;
   /** The signer's certificate, then its issuers as far as the signature carries them. */
   readonly chain: readonly [X509Certificate, ...X509Certificate[]];
+  /** The value of one of the signer's signed attributes. */
+  attribute(oid: string): DerNode | undefined;
   /** Whether the signer made this signature over `data`. It says nothing about trust. */
   covers(data: Bytes): boolean;
 }
@@ -123,13 +125,16 @@ function readSigner(signedData: DerNode, signerInfo: DerNode): SignedData {
   const attributes = signerInfo.child(3).tag === TAG.context0 ? signerInfo.child(3) : undefined;
   const pss = oidOf(signerInfo.child(attributes ? 4 : 3)) === OID.rsaPss;
   const signature = signerInfo.child(attributes ? 5 : 4).expect(TAG.octetString).content;
-  const claimedDigest = attributes?.children
-    .find((item) => item.child(0).oid === OID.messageDigest)
-    ?.child(1)
-    .child(0);
+  const attribute = (oid: string) =>
+    attributes?.children
+      .find((item) => item.child(0).oid === oid)
+      ?.child(1)
+      .child(0);
+  const claimedDigest = attribute(OID.messageDigest);
   return {
     content: signedData.child(2).expect(TAG.sequence, TAG.oid).children[1]?.expect(TAG.context0).children[0],
     chain: chainFrom(signer, carried),
+    attribute,
     covers(data) {
       if (attributes && !claimedDigest?.content.equals(digest(algorithm, data))) return false;
       const signed = attributes ? Bytes.of(der(TAG.set, attributes.content)) : data;
