@@ -23,7 +23,7 @@ const ZEROS: Source = { id: 0, copy: (target, at, _from, length) => target.fill(
 const CHUNK = 256 * 1024;
 
 const MOST_ARGUMENTS = 1000;
-const ZERO_PAGE = Buffer.alloc(4096);
+export const ZERO_PAGE = Buffer.alloc(4096);
 
 export function isAllZero(buffer: Buffer, start = 0, end = buffer.length): boolean {
   for (let at = start; at < end; at += ZERO_PAGE.length) {

@@ -1,3 +1,4 @@
+import { ZERO_PAGE } from '../base/bytes.js';
 import { getOrCreate } from '../base/cache.js';
 import { type Arena, createArena } from './arena.js';
 import { fromValue, toBigInt, toNumber, upper } from './int64.js';
@@ -7,8 +8,6 @@ import { CODE, DATA, GUEST, MAPPED, PAGE_BITS, PAGE_SIZE, PAGES, WRITTEN } from 
 /** Shared by all memories, so that an epoch names one state of one memory's code. */
 let epochs = 0;
 const epochsOfPrograms = new WeakMap<object, number>();
-
-const ZERO_PAGE = Buffer.alloc(PAGE_SIZE);
 
 const pageOf = (address: number) => address >>> PAGE_BITS;
 
